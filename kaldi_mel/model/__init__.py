@@ -1,0 +1,1 @@
+"""Gaussians, transitions, trees and statistics, as flat arrays."""

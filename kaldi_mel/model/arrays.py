@@ -1,0 +1,80 @@
+"""Array types and index helpers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def offsets_of(sizes: Ints) -> Ints:
+    """Where each run of `sizes` starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def ranges(starts: Ints, sizes: Ints) -> Ints:
+    """The concatenation of `arange(start, start + size)` for each pair."""
+    offsets = offsets_of(sizes)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], sizes)
+
+
+def run_starts(values: Ints) -> Ints:
+    """The first index of each run of equal values."""
+    changed = np.ones(len(values), dtype=bool)
+    changed[1:] = values[1:] != values[:-1]
+    return np.flatnonzero(changed)
+
+
+def sum_by(labels: Ints, values: Floats, size: int) -> Floats:
+    """Rows of `values` summed per label, in double precision. Returns shape (size, ...)."""
+    if values.ndim == 1:
+        return np.bincount(labels, values, size).astype(np.float64, copy=False)
+    total = np.zeros((size, *values.shape[1:]))
+    if len(labels):
+        order = np.argsort(labels, kind="stable")
+        starts = run_starts(labels[order])
+        total[labels[order[starts]]] = np.add.reduceat(values[order], starts, dtype=np.float64)
+    return total
+
+
+def affine(matrix: Floats, rows: Floats) -> Floats:
+    """Apply a D x (D+1) transform, bias last, to each row."""
+    matrix = matrix.astype(rows.dtype, copy=False)
+    moved: Floats = rows @ matrix[:, :-1].T
+    moved += matrix[:, -1]
+    return moved
+
+
+def identity_transform(dim: int) -> Floats:
+    return np.eye(dim, dim + 1)
+
+
+def compose(second: Floats | None, first: Floats | None) -> Floats | None:
+    """The affine transform that applies `first` and then `second`. None is the identity."""
+    if first is None or second is None:
+        return second if first is None else first
+    both: Floats = second[:, :-1] @ first
+    both[:, -1] += second[:, -1]
+    return both
+
+
+def pair_products(rows: Floats) -> Floats:
+    """The upper triangle of each row's outer product. Shape (n, d) to (d(d+1)/2, n)."""
+    columns = np.ascontiguousarray(rows.T)
+    dim = len(columns)
+    products = np.empty((dim * (dim + 1) // 2, len(rows)), dtype=rows.dtype)
+    start = 0
+    for i in range(dim):
+        np.multiply(columns[i], columns[i:], out=products[start : start + dim - i])
+        start += dim - i
+    return products
+
+
+def triangle_index(dim: int) -> Ints:
+    """Where entry (i, j) of a symmetric matrix lies in the output of `pair_products`."""
+    low, high = np.sort(np.indices((dim, dim)), axis=0)
+    index: Ints = low * dim - low * (low - 1) // 2 + high - low
+    return index

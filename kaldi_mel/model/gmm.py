@@ -1,0 +1,139 @@
+"""The Gaussian mixtures of a whole model, in flat arrays."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from kaldi_mel.model.arrays import Floats, Ints, offsets_of, ranges
+
+LOG_2PI = float(np.log(2 * np.pi))
+# The log-weight of a Gaussian that never fires. Finite, so that products stay finite.
+NEVER = -1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Gmms:
+    """Diagonal mixtures. Pdf p owns Gaussians `offsets[p]:offsets[p + 1]`."""
+
+    offsets: Ints  # (pdfs + 1,)
+    weights: Floats  # (gaussians,)
+    means: Floats  # (gaussians, dim)
+    precisions: Floats  # (gaussians, dim), inverse variances
+    # The file's own gconsts and scaled means, so that an unchanged model is rewritten exactly.
+    as_read: tuple[Floats, Floats] | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in ("weights", "means", "precisions"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=np.float32))
+
+    @property
+    def num_pdfs(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def dim(self) -> int:
+        return int(self.means.shape[1])
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def pdf_of(self) -> Ints:
+        """The pdf of each Gaussian."""
+        return np.repeat(np.arange(self.num_pdfs), self.sizes)
+
+    @cached_property
+    def log_dets(self) -> Floats:
+        """ln |2 pi Sigma| of each Gaussian."""
+        ones = np.ones(self.dim, dtype=np.float32)
+        log_dets: Floats = self.dim * LOG_2PI - np.log(self.precisions) @ ones
+        return log_dets
+
+    @cached_property
+    def packed(self) -> Floats:
+        """Rows whose product with [x, x^2, 1] is a weighted log-density.
+
+        Shape (gaussians + 1, 2 dim + 1). The extra row never fires, and serves as padding.
+        """
+        dim = self.dim
+        packed = np.empty((len(self.weights) + 1, 2 * dim + 1), dtype=np.float32)
+        scaled = self.means * self.precisions
+        packed[:-1, :dim] = scaled
+        np.multiply(self.precisions, -0.5, out=packed[:-1, dim:-1])
+        with np.errstate(divide="ignore"):
+            log_weights = np.maximum(np.log(self.weights), NEVER)
+        distances = np.einsum("gd,gd->g", scaled, self.means)
+        packed[:-1, -1] = log_weights - 0.5 * (self.log_dets + distances)
+        packed[-1] = 0
+        packed[-1, -1] = NEVER
+        return packed
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Ties a stored hierarchy, prior or profile to this model."""
+        digest = hashlib.sha256(self.offsets.astype("<i8").tobytes())
+        for values in (self.weights, self.means, self.precisions):
+            digest.update(np.ascontiguousarray(values, dtype="<f4").data)
+        return digest.hexdigest()[:16]
+
+    def gaussians_of(self, pdfs: Ints) -> Ints:
+        return ranges(self.offsets[pdfs], self.sizes[pdfs])
+
+    def select(self, pdfs: Ints) -> "Gmms":
+        """The mixtures of `pdfs`, in that order. A pdf may repeat."""
+        index = self.gaussians_of(pdfs)
+        chosen = Gmms(
+            offsets_of(self.sizes[pdfs]),
+            self.weights[index],
+            self.means.take(index, axis=0),
+            self.precisions.take(index, axis=0),
+        )
+        chosen.__dict__["log_dets"] = self.log_dets[index]
+        return chosen
+
+    def with_means(self, means: Floats) -> "Gmms":
+        moved = Gmms(self.offsets, self.weights, means, self.precisions)
+        moved.__dict__["log_dets"] = self.log_dets
+        return moved
+
+    def per_pdf(self, values: Floats) -> Floats:
+        """The weighted sum of per-Gaussian values in each mixture."""
+        weights = self.weights.reshape(-1, *[1] * (values.ndim - 1))
+        return np.add.reduceat(weights * values, self.offsets[:-1], dtype=np.float64)
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of each whole mixture, both of shape (pdfs, dim)."""
+        mass = self.per_pdf(np.ones_like(self.weights))[:, None]
+        means = self.per_pdf(self.means) / mass
+        spread = 1 / self.precisions + (self.means - means[self.pdf_of]) ** 2
+        return means, self.per_pdf(spread) / mass
+
+
+def concatenate(parts: Sequence[Gmms]) -> Gmms:
+    return Gmms(
+        offsets_of(np.concatenate([part.sizes for part in parts])),
+        np.concatenate([part.weights for part in parts]),
+        np.concatenate([part.means for part in parts]),
+        np.concatenate([part.precisions for part in parts]),
+    )
+
+
+def single_gaussians(means: Floats, variances: Floats) -> Gmms:
+    """A model with one Gaussian a pdf."""
+    return Gmms(np.arange(len(means) + 1), np.ones(len(means)), means, 1 / variances)
+
+
+def expand_frames(frames: Floats) -> Floats:
+    """Each frame as [x, x^2, 1], and a last row of zeros that serves as padding."""
+    count, dim = frames.shape
+    expanded = np.empty((count + 1, 2 * dim + 1), dtype=np.float32)
+    expanded[:-1, :dim] = frames
+    np.square(frames, out=expanded[:-1, dim:-1])
+    expanded[:, -1] = 1
+    expanded[-1] = 0
+    return expanded

@@ -1,0 +1,41 @@
+"""What several speakers of one accent have in common."""
+
+from dataclasses import dataclass
+
+from kaldi_mel.model.arrays import Floats, Ints
+from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.tree import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class BiasDistribution:
+    """Gaussians over mismatch biases. Both arrays have shape (phones or nodes, dim)."""
+
+    mean: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TreeProcess:
+    """x(node) = gain x(parent) + noise, each dimension on its own (Kannan and Khudanpur 1999)."""
+
+    tree: Tree  # its leaves are the bias classes
+    class_of_pdf: Ints
+    tied: Ints  # nodes with the same number share their gain and noise
+    mean: Floats  # (classes, dim), the bias around which the process moves
+    gain: Floats  # (nodes, dim), zero at the root
+    noise: Floats  # (nodes, dim), variances
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    model: str  # the fingerprint of the source model
+    hierarchy: str  # the shape of its hierarchy
+    accent: str
+    speakers: int
+    frames: int
+    biases: BiasDistribution  # by phone, within a speaker: the hyper-parameters of P-MEL
+    signature: BiasDistribution  # by phone, over all speakers: the accent detector's model
+    process: TreeProcess
+    monophones: Gmms  # one Gaussian for each state of the hierarchy
+    gmms: Gmms  # the source model, moved to the accent

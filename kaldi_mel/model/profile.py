@@ -1,0 +1,98 @@
+"""What adaptation learnt about one speaker, and the model that follows from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kaldi_mel.model.arrays import Floats, Ints, affine, sum_by
+from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.tree import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class MeanTransforms:
+    """Regression-tree MLLR. The tree's leaves are classes of pdfs."""
+
+    tree: Tree
+    class_of_pdf: Ints
+    matrix_of_class: Ints  # -1 leaves a class as it is
+    matrices: Floats  # (transforms, dim, dim + 1), bias last
+
+    def apply(self, means: Floats, pdfs: Ints) -> Floats:
+        """Moves Gaussians' `means`. `pdfs` names the pdf of each."""
+        which, moved = self.matrix_of_class[self.class_of_pdf[pdfs]], means.copy()
+        for index, matrix in enumerate(self.matrices):
+            rows = np.flatnonzero(which == index)
+            moved[rows] = affine(matrix, means.take(rows, axis=0))
+        return moved
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    """Rows that groups of pdfs, or of Gaussians, share."""
+
+    row_of: Ints  # the row of each pdf, or of each Gaussian
+    rows: Floats
+
+    def of(self, index: Ints) -> Floats:
+        return self.rows.take(self.row_of[index], axis=0)
+
+
+def sparse_offsets(size: int, index: Ints, rows: Floats) -> Offsets:
+    """`rows` at `index`, and zeros elsewhere."""
+    row_of = np.zeros(size, dtype=np.int32)
+    row_of[index] = 1 + np.arange(len(index))
+    return Offsets(row_of, np.concatenate([np.zeros((1, *rows.shape[1:])), rows], dtype=np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The parts apply in the order of the fields. Each may be absent."""
+
+    on_accent: bool = False  # start from the accent's model, not from the source
+    cut: Ints | None = None  # the hierarchy node whose mixture each pdf takes
+    transforms: MeanTransforms | None = None
+    pdf_offsets: Offsets | None = None
+    gaussian_offsets: Offsets | None = None
+    log_variances: Offsets | None = None  # by pdf
+    log_weights: Offsets | None = None  # by Gaussian; each mixture then sums to one again
+    feature_transform: Floats | None = None
+    # What follows describes the profile, and changes no model.
+    model: str = ""
+    method: str = ""
+    accent: str | None = None
+    notes: tuple[str, ...] = ()  # each back-off
+    measures: dict[str, float] = field(default_factory=dict)
+    heard: Floats | None = None  # (states, 2 dim + 1): the speech's sums of [x, x^2, 1]
+
+    @property
+    def is_mllr(self) -> bool:
+        """Whether Kaldi's regression-tree decoder can reproduce the model."""
+        others = (self.pdf_offsets, self.gaussian_offsets, self.log_variances, self.log_weights)
+        return self.transforms is not None and all(part is None for part in others)
+
+    def apply(self, base: Gmms, hierarchy: Hierarchy, pdfs: Ints | None = None) -> Gmms:
+        """The adapted mixtures of `pdfs`, or of all. `base` is the source's or the accent's."""
+        whole = pdfs is None
+        pdfs = np.arange(base.num_pdfs) if pdfs is None else pdfs
+        if self.cut is not None:
+            gmms = hierarchy.node_gmms(base).select(self.cut[pdfs])
+        else:
+            gmms = base if whole else base.select(pdfs)
+        owners, means = pdfs[gmms.pdf_of], gmms.means
+        if self.transforms is not None:
+            means = self.transforms.apply(means, owners)
+        if self.pdf_offsets is not None:
+            means = means + self.pdf_offsets.of(owners)
+        if self.gaussian_offsets is not None:
+            means = means + self.gaussian_offsets.of(base.gaussians_of(pdfs))
+        if self.log_variances is None and self.log_weights is None:
+            return gmms if means is gmms.means else gmms.with_means(means)
+        weights, precisions = gmms.weights, gmms.precisions
+        if self.log_variances is not None:
+            precisions = precisions * np.exp(-self.log_variances.of(pdfs)).take(gmms.pdf_of, axis=0)
+        if self.log_weights is not None:
+            weights = weights * np.exp(self.log_weights.of(base.gaussians_of(pdfs)))
+            weights /= sum_by(gmms.pdf_of, weights, gmms.num_pdfs)[gmms.pdf_of]
+        return Gmms(gmms.offsets, weights, means, precisions)

@@ -1,0 +1,137 @@
+"""Per-Gaussian statistics of aligned frames."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_mel.model.arrays import Bools, Floats, Ints, run_starts
+from kaldi_mel.model.gmm import Gmms
+
+# A Gaussian with less than this share of one frame counts as unseen.
+MIN_COUNT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Stats:
+    """Counts, sums and sums of squares of the Gaussians that were seen. They add."""
+
+    gaussians: Ints  # (seen,), ascending
+    moments: Floats  # (seen, 2 dim + 1): sums of [x, x^2, 1]
+    log_likelihood: float = 0.0
+
+    @property
+    def counts(self) -> Floats:
+        return self.moments[:, -1]
+
+    @property
+    def sums(self) -> Floats:
+        return self.moments[:, : self.moments.shape[1] // 2]
+
+    @property
+    def squares(self) -> Floats:
+        return self.moments[:, self.moments.shape[1] // 2 : -1]
+
+    def residuals(self, means: Floats) -> Floats:
+        """Sums of x - mean, for the seen Gaussians' `means` of shape (seen, dim)."""
+        return self.sums - self.counts[:, None] * means
+
+    def scatter(self, means: Floats) -> Floats:
+        """Sums of (x - mean)^2."""
+        return np.maximum(self.squares - means * (self.sums + self.residuals(means)), 0)
+
+    def where(self, keep: Bools) -> "Stats":
+        return Stats(self.gaussians[keep], self.moments[keep], self.log_likelihood)
+
+    def __add__(self, other: "Stats") -> "Stats":
+        if len(self.gaussians) == 0:
+            return other
+        gaussians = np.union1d(self.gaussians, other.gaussians)
+        moments = np.zeros((len(gaussians), self.moments.shape[1]))
+        for part in (self, other):
+            moments[np.searchsorted(gaussians, part.gaussians)] += part.moments
+        return Stats(gaussians, moments, self.log_likelihood + other.log_likelihood)
+
+
+def no_stats(dim: int) -> Stats:
+    return Stats(np.zeros(0, dtype=np.int64), np.zeros((0, 2 * dim + 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """Pdfs with similar numbers of frames and Gaussians, padded to one shape.
+
+    Padding points at the extra last row of the expanded frames or of the packed model.
+    """
+
+    rows: Ints  # (pdfs, frames)
+    gaussians: Ints  # (pdfs, components)
+    frames: Floats  # (pdfs, frames, 2 dim + 1)
+    packed: Floats  # (pdfs, components, 2 dim + 1)
+    posteriors: Floats  # (components, pdfs, frames)
+    log_likelihoods: Floats  # (pdfs, frames), zero in the padding
+
+
+def tiles(gmms: Gmms, expanded: Floats, pdfs: Ints) -> Iterator[Tile]:
+    """Gaussian posteriors of frames within their aligned pdfs. A pdf below 0 skips its frame.
+
+    Hundreds of small mixtures become a few batched matrix products.
+    """
+    order = np.argsort(pdfs.astype(np.int16) if gmms.num_pdfs < 2**15 else pdfs, kind="stable")
+    order = order[np.count_nonzero(pdfs < 0) :]
+    starts = run_starts(pdfs[order])
+    seen, lengths = pdfs[order[starts]], np.diff(starts, append=len(order))
+    order = np.append(order, len(expanded) - 1)
+    sizes = gmms.sizes[seen]
+    shapes = np.ceil(np.log2(lengths)) * 64 + np.ceil(np.log2(np.maximum(sizes / 11, 1)))
+    for shape in np.unique(shapes):
+        members = np.flatnonzero(shapes == shape)
+        rows = order[_padded(starts[members], lengths[members], len(order) - 1)]
+        gaussians = _padded(gmms.offsets[seen[members]], sizes[members], len(gmms.weights))
+        frames, packed = expanded.take(rows, axis=0), gmms.packed.take(gaussians, axis=0)
+        scores = np.empty((gaussians.shape[1], *rows.shape), dtype=np.float32)
+        np.matmul(packed, frames.transpose(0, 2, 1), out=scores.transpose(1, 0, 2))
+        peak = scores.max(axis=0)
+        scores -= peak
+        # The floor keeps denormal numbers, which are slow, out of the products.
+        np.exp(np.maximum(scores, -50, out=scores), out=scores)
+        total = scores.sum(axis=0)
+        scores /= total
+        log_likelihoods = (peak + np.log(total)) * frames[:, :, -1]
+        yield Tile(rows, gaussians, frames, packed, scores, log_likelihoods)
+
+
+def _padded(starts: Ints, sizes: Ints, padding: int) -> Ints:
+    steps = np.arange(sizes.max())
+    return np.where(steps < sizes[:, None], starts[:, None] + steps, padding)
+
+
+def accumulate(gmms: Gmms, expanded: Floats, pdfs: Ints, *, dominant: bool = False) -> Stats:
+    """Statistics of frames (see `expand_frames`) aligned to `pdfs`.
+
+    With `dominant`, each frame goes wholly to its best Gaussian.
+    """
+    gaussians, moments, total = [], [], 0.0
+    for tile in tiles(gmms, expanded, pdfs):
+        posteriors = tile.posteriors
+        if dominant:
+            components = np.arange(len(posteriors))[:, None, None]
+            posteriors = (posteriors.argmax(axis=0) == components).astype(np.float32)
+        sums = posteriors.transpose(1, 0, 2) @ tile.frames
+        seen = sums[:, :, -1] > MIN_COUNT
+        gaussians.append(tile.gaussians[seen])
+        moments.append(sums[seen])
+        total += float(tile.log_likelihoods.sum(dtype=np.float64))
+    if not gaussians:
+        return no_stats(gmms.dim)
+    index = np.concatenate(gaussians)
+    order = np.argsort(index)
+    return Stats(index[order], np.concatenate(moments)[order].astype(np.float64), total)
+
+
+def aligned_log_likelihoods(gmms: Gmms, expanded: Floats, pdfs: Ints) -> Floats:
+    """Each frame's log-likelihood under its aligned pdf."""
+    result = np.zeros(len(expanded))
+    for tile in tiles(gmms, expanded, pdfs):
+        result[tile.rows] = tile.log_likelihoods
+    return result[:-1]

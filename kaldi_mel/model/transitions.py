@@ -1,0 +1,130 @@
+"""Kaldi's HMM topologies and transition model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kaldi_mel.model.arrays import Bools, Floats, Ints, offsets_of
+from kaldi_mel.model.gmm import Gmms
+
+
+@dataclass(frozen=True)
+class HmmState:
+    """One state of a topology. The last state is final and has pdf class -1."""
+
+    forward_class: int
+    loop_class: int
+    transitions: tuple[tuple[int, float], ...]  # (destination, probability)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    entry_of_phone: Ints  # indexed by phone id, -1 for an unused id
+    entries: tuple[tuple[HmmState, ...], ...]
+
+    @property
+    def phones(self) -> Ints:
+        return np.flatnonzero(self.entry_of_phone >= 0)
+
+    @property
+    def is_hmm(self) -> bool:
+        """Whether a state's self-loop and its other transitions share a pdf class."""
+        return all(s.forward_class == s.loop_class for entry in self.entries for s in entry)
+
+    def states(self, phone: int) -> tuple[HmmState, ...]:
+        return self.entries[int(self.entry_of_phone[phone])]
+
+
+@dataclass(frozen=True, eq=False)
+class TransitionTable:
+    """What each transition id means. Index 0 stands for epsilon."""
+
+    first_id: Ints  # (tuples + 1,), each tuple's first transition id
+    tuple_of: Ints
+    phone: Ints
+    pdf: Ints
+    is_loop: Bools
+    is_final: Bools  # whether it leaves the phone
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    topology: Topology
+    tuples: Ints  # (n, 4): phone, HMM state, forward pdf, self-loop pdf
+    log_probs: Floats  # indexed by transition id
+
+    @property
+    def num_ids(self) -> int:
+        return len(self.log_probs) - 1
+
+    @cached_property
+    def index_of(self) -> dict[tuple[int, ...], int]:
+        return {tuple(row): index for index, row in enumerate(self.tuples.tolist())}
+
+    @cached_property
+    def table(self) -> TransitionTable:
+        entries = [
+            self.topology.entries[e] for e in self.topology.entry_of_phone[self.tuples[:, 0]]
+        ]
+        arcs = np.array(
+            [(0, 0, 0)]
+            + [
+                (index, to == state, to == len(entry) - 1)
+                for index, (entry, state) in enumerate(
+                    zip(entries, self.tuples[:, 1].tolist(), strict=True)
+                )
+                for to, _ in entry[state].transitions
+            ]
+        )
+        tuple_of, is_loop = arcs[:, 0], arcs[:, 1] == 1
+        rows = self.tuples[tuple_of]
+        first_id = 1 + offsets_of(np.bincount(tuple_of[1:], minlength=len(self.tuples)))
+        pdf = np.where(is_loop, rows[:, 3], rows[:, 2])
+        return TransitionTable(first_id, tuple_of, rows[:, 0], pdf, is_loop, arcs[:, 2] == 1)
+
+    def phone_starts(self, alignment: Ints) -> Ints:
+        """The first frame of each phone, for self-loops after or before their transition."""
+        table = self.table
+        moves = np.flatnonzero(~table.is_loop[alignment])
+        finals = table.is_final[alignment[moves]]
+        if self._loops_follow(alignment):
+            starts = moves[1:][finals[:-1]]
+        else:
+            starts = moves[:-1][finals[:-1]] + 1
+        return np.concatenate([[0], starts]).astype(np.int64)
+
+    def accepts(self, alignment: Ints) -> bool:
+        """Whether this model's HMMs could have produced the transition ids."""
+        if len(alignment) == 0:
+            return True
+        if alignment.min() < 1 or alignment.max() > self.num_ids:
+            return False
+        return self._loops_follow(alignment) or self._loops_follow(alignment[::-1])
+
+    def _loops_follow(self, alignment: Ints) -> bool:
+        tuples, loops = self.table.tuple_of[alignment], self.table.is_loop[alignment]
+        return not loops[0] and not np.any(loops[1:] & (tuples[1:] != tuples[:-1]))
+
+    def renumbered(self, new_pdf: Ints, occupancy: Floats) -> "Transitions":
+        """The transition model after pdfs were merged.
+
+        Tuples that become equal are joined, and their probabilities averaged by occupancy.
+        """
+        renamed = np.column_stack([self.tuples[:, :2], new_pdf[self.tuples[:, 2:]]])
+        tuples, new_tuple = np.unique(renamed, axis=0, return_inverse=True)
+        old, new = self.table, Transitions(self.topology, tuples, self.log_probs).table
+        within = np.arange(1, self.num_ids + 1) - old.first_id[old.tuple_of[1:]]
+        new_id = new.first_id[new_tuple.ravel()[old.tuple_of[1:]]] + within
+        weight = occupancy[self.tuples[old.tuple_of[1:], 2]]
+        probs = np.bincount(new_id, weight * np.exp(self.log_probs[1:]))[1:]
+        log_probs = np.log(probs / np.bincount(new_id, weight)[1:])
+        return Transitions(self.topology, tuples, np.append(0, log_probs).astype(np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class AcousticModel:
+    """What a `final.mdl` holds."""
+
+    transitions: Transitions
+    gmms: Gmms
