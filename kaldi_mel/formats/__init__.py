@@ -1,0 +1,1 @@
+"""Bytes and text to objects and back. Knows no method."""

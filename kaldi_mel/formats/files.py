@@ -1,0 +1,144 @@
+"""Opening inputs with clear errors, and writing outputs whole or not at all."""
+
+import gzip
+import os
+import subprocess
+import tempfile
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from kaldi_mel.errors import KaldiMelError
+
+MAX_FILE_BYTES = 4 << 30
+MAX_EXPANSION = 200  # how many times its own size a compressed file may hold
+PARTIAL = ".partial-"  # the prefix of anything half written
+_LFS_POINTER = b"version https://git-lfs"
+
+
+def refuse_lfs_pointer(head: bytes, name: str) -> None:
+    if head.startswith(_LFS_POINTER):
+        raise KaldiMelError(
+            f"{name}: expected the file's content, found a Git LFS pointer.\n"
+            "Run `git lfs pull` in its repository."
+        )
+
+
+def open_file(path: Path) -> IO[bytes]:
+    try:
+        return path.open("rb")
+    except FileNotFoundError:
+        if path.is_symlink():
+            raise KaldiMelError(
+                f"{path}: a dangling link to {os.readlink(path)}, which does not exist.\n"
+                "Copy the file that it pointed to (cp -L keeps the content)."
+            ) from None
+        raise KaldiMelError(f"{path}: no such file. Check the path.") from None
+    except (OSError, ValueError) as error:
+        raise KaldiMelError(f"{path}: cannot be read: {error}. Check the path.") from None
+
+
+class _Unzipped(gzip.GzipFile):
+    """A gzip stream that reports damage, and stops when it expands without end."""
+
+    label: str
+    limit: int
+
+    def read(self, size: int | None = -1) -> bytes:
+        try:
+            data = super().read(self.limit + 1 if size is None or size < 0 else size)
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise KaldiMelError(
+                f"{self.label}: the gzip file is truncated or damaged ({error}).\nMake it again."
+            ) from None
+        if self.tell() > self.limit:
+            raise KaldiMelError(
+                f"{self.label}: expands to more than {MAX_EXPANSION} times its size.\n"
+                "If it is sound, unpack it first."
+            )
+        return data
+
+
+@contextmanager
+def open_unzipped(path: Path) -> Iterator[IO[bytes]]:
+    """The file's content, whether or not it is gzipped."""
+    with open_file(path) as file:
+        head = cast("gzip.GzipFile", file).peek(64)
+        refuse_lfs_pointer(head, str(path))
+        if head.startswith(b"\x1f\x8b"):
+            with _Unzipped(fileobj=file) as stream:
+                stream.label = str(path)
+                stream.limit = (1 << 22) + MAX_EXPANSION * path.stat().st_size
+                yield cast("IO[bytes]", stream)
+        else:
+            yield file
+
+
+def read_bytes(path: Path) -> bytes:
+    with open_unzipped(path) as file:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise KaldiMelError(f"{path}: larger than the limit of {MAX_FILE_BYTES} bytes.")
+        return file.read()
+
+
+def run_pipe(command: str, where: str, *, allowed: bool) -> bytes:
+    """The output of an scp entry that ends in `|`."""
+    if not allowed:
+        raise KaldiMelError(
+            f"{where}: the entry is a command ({command}|), and --allow-pipes is false.\n"
+            "Allow pipes if you trust this directory, or replace the command with a file."
+        )
+    done = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", command],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        check=False,
+    )
+    # A writer that SIGPIPE stopped (141) was only cut short by a reader that had enough.
+    if done.returncode not in (0, 141):
+        said = done.stderr.decode(errors="replace").strip()[-300:]
+        raise KaldiMelError(
+            f"{where}: the pipe `{command}` exited with status {done.returncode}: {said}\n"
+            "Run it by hand, and check that its programs are on the PATH."
+        )
+    return done.stdout
+
+
+def partial_name(path: Path) -> Path:
+    return path.with_name(PARTIAL + uuid.uuid4().hex[:12])
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete."""
+    partial = partial_name(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    except OSError as error:
+        raise KaldiMelError(
+            f"{path}: cannot be written: {error.strerror}.\n"
+            "Free some space or choose another place, and run the command again."
+        ) from None
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    with writing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def scratch_file(content: bytes = b"") -> Iterator[Path]:
+    """A temporary file, for libraries that take only file names."""
+    with tempfile.NamedTemporaryFile(prefix="kaldi-mel-") as file:
+        file.write(content)
+        file.flush()
+        yield Path(file.name)

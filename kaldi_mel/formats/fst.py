@@ -1,0 +1,86 @@
+"""OpenFst's binary `vector` and `const` files, with standard arcs."""
+
+import struct
+
+import numpy as np
+
+from kaldi_mel.formats.stream import Reader
+from kaldi_mel.model.arrays import Floats, Ints, offsets_of
+from kaldi_mel.model.fst import Fst
+
+_MAGIC = 2125659606
+_EXPANDED = 1  # the only property that we claim; OpenFst works out the others
+_ALIGNED = 4
+_ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u4", 2)])
+
+
+def parse_fst(data: bytes, name: str) -> Fst:
+    reader = Reader(data, name)
+    if (magic := reader.take(4)) != struct.pack("<i", _MAGIC):
+        raise reader.unexpected("a binary OpenFst file", magic)
+    kind, arc_type = _string(reader), _string(reader)
+    if kind not in (b"vector", b"const") or arc_type != b"standard":
+        raise reader.unexpected("a vector or const FST with standard arcs", (kind, arc_type))
+    version, flags, _, start, states, num_arcs = struct.unpack("<iiQqqq", reader.take(40))
+    for _ in range((flags & 1) + (flags >> 1 & 1)):
+        _skip_symbols(reader)
+    if kind == b"const":
+        alignment = 16 if flags & _ALIGNED or version == 1 else 1
+        reader.take(-reader.position % alignment)
+        table = np.frombuffer(reader.take(states * _STATE.itemsize), dtype=_STATE)
+        finals, sizes = table["final"], table["arcs"].astype(np.int64)
+        reader.take(-reader.position % alignment)
+        body = reader.take(num_arcs * _ARC.itemsize)
+    else:
+        finals, sizes, body = _read_vector_states(reader, states)
+    arcs = np.frombuffer(body, dtype=_ARC)
+    if not 0 <= start < len(finals) or sizes.sum() != len(arcs):
+        raise reader.unexpected(
+            "a graph with a start state and all its arcs", f"{len(finals)} states"
+        )
+    fields = (arcs["target"], arcs["ilabel"], arcs["olabel"])
+    if min(field.min(initial=0) for field in fields) < 0 or fields[0].max(initial=0) >= len(finals):
+        raise reader.unexpected("arcs between the graph's states", "others")
+    return Fst(start, finals, np.repeat(np.arange(len(sizes)), sizes), *fields, arcs["cost"])
+
+
+def _string(reader: Reader) -> bytes:
+    return reader.take(struct.unpack("<i", reader.take(4))[0])
+
+
+def _skip_symbols(reader: Reader) -> None:
+    reader.take(4)
+    _string(reader)
+    for _ in range(struct.unpack("<qq", reader.take(16))[1]):
+        _string(reader)
+        reader.take(8)
+
+
+def _read_vector_states(reader: Reader, states: int) -> tuple[Floats, Ints, bytes]:
+    finals: list[float] = []
+    sizes, arcs = [], []
+    # A graph that was written to a pipe does not state its size.
+    while len(finals) < states or (states < 0 and reader.peek(1)):
+        final, size = struct.unpack("<fq", reader.take(12))
+        finals.append(final)
+        sizes.append(size)
+        arcs.append(reader.take(size * _ARC.itemsize))
+    return np.array(finals), np.array(sizes, dtype=np.int64), b"".join(arcs)
+
+
+def fst_bytes(fst: Fst) -> bytes:
+    """The `const` form, which is what `mkgraph.sh` writes."""
+    order = np.argsort(fst.source, kind="stable")
+    arcs = np.empty(len(order), dtype=_ARC)
+    for field in ("ilabel", "olabel", "cost", "target"):
+        arcs[field] = getattr(fst, field)[order]
+    size = len(fst.finals)
+    states = np.empty(size, dtype=_STATE)
+    states["final"], states["arcs"] = fst.finals, np.bincount(fst.source, minlength=size)
+    states["first"] = offsets_of(states["arcs"])[:-1]
+    for side, labels in enumerate((fst.ilabel, fst.olabel)):
+        states["epsilons"][:, side] = np.bincount(fst.source[labels == 0], minlength=size)
+    header = struct.pack("<ii5si8s", _MAGIC, 5, b"const", 8, b"standard")
+    header += struct.pack("<iiQqqq", 2, 0, _EXPANDED, fst.start, size, len(arcs))
+    return header + states.tobytes() + arcs.tobytes()
