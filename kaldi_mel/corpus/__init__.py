@@ -1,0 +1,1 @@
+"""Data, lang and experiment directories, and the one feature pipeline."""

@@ -1,0 +1,126 @@
+"""Speakers and their utterances, from a Kaldi data directory."""
+
+import math
+import os
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.formats.archive import ScpSource
+from kaldi_mel.formats.text import nfc, read_spelled_table, read_table
+
+
+@dataclass(frozen=True, slots=True)
+class Utterance:
+    key: str
+    text: str | None
+    features: str | None = None  # its entry in feats.scp
+    audio: str | Path | None = None  # its recording's entry in wav.scp, or a file
+    recording: str = ""
+    span: tuple[float, float] | None = None  # seconds within the recording
+
+
+@dataclass(frozen=True, eq=False)
+class Speaker:
+    name: str
+    utterances: list[Utterance]  # sorted
+    cmvn: str | None = None  # its entry in cmvn.scp
+    accent: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    path: Path
+    speakers: list[Speaker]  # sorted
+    allow_pipes: bool = True
+    unassigned: list[str] = field(default_factory=list)  # utterances that have no speaker
+
+    def scp(self, name: str) -> ScpSource:
+        return ScpSource(self.path / name, self.allow_pipes)
+
+
+def read_data(path: Path, *, allow_pipes: bool = True) -> Data:
+    """A Kaldi data directory, or a folder of recordings."""
+    if not path.is_dir():
+        raise KaldiMelError(f"{path}: expected a data directory, found none. Check the path.")
+    if not any(os.path.lexists(path / name) for name in ("feats.scp", "wav.scp", "utt2spk")):
+        from kaldi_mel.corpus.folders import read_folders
+
+        return read_folders(path)
+    text, cmvn, accents = (
+        optional_table(path / name) for name in ("text", "cmvn.scp", "spk2accent")
+    )
+    owners = _owners(path)
+    features, audio, segments = _sources(path)
+    utterances, names = defaultdict(list), {}
+    for normal, (key, speaker) in owners.items():
+        recording, span = segments.get(normal, (key, None))
+        entry = audio.get(nfc(recording))
+        names[nfc(speaker)] = speaker
+        utterances[nfc(speaker)].append(
+            Utterance(key, text.get(normal), features.get(normal), entry, recording, span)
+        )
+    speakers = [
+        Speaker(
+            names[name], sorted(found, key=lambda u: nfc(u.key)), cmvn.get(name), accents.get(name)
+        )
+        for name, found in sorted(utterances.items())
+    ]
+    unassigned = sorted({*text, *(features or segments or audio)} - owners.keys())
+    return Data(path, speakers, allow_pipes, unassigned)
+
+
+def optional_table(path: Path) -> dict[str, str]:
+    return read_table(path) if os.path.lexists(path) else {}
+
+
+def _owners(path: Path) -> dict[str, tuple[str, str]]:
+    """Each utterance's key and speaker, from `utt2spk` and `spk2utt`. One of them is enough."""
+    has_lists = os.path.lexists(path / "spk2utt")
+    owners = {}
+    if os.path.lexists(path / "utt2spk") or not has_lists:
+        owners = read_spelled_table(path / "utt2spk")
+    for key, speaker in owners.values():
+        if len(speaker.split()) != 1:
+            raise KaldiMelError(
+                f"{path / 'utt2spk'}: key {key}: expected one speaker, found {speaker!r}.\n"
+                "Correct the line. A name holds no spaces."
+            )
+    for speaker, keys in read_spelled_table(path / "spk2utt").values() if has_lists else ():
+        for key in keys.split():
+            other = owners.setdefault(nfc(key), (key, speaker))[1]
+            if nfc(other) != nfc(speaker):
+                raise KaldiMelError(
+                    f"{path / 'spk2utt'}: utterance {key} belongs to both {speaker} and {other}.\n"
+                    "Correct utt2spk, and remove spk2utt or make it again."
+                )
+    if not owners:
+        raise KaldiMelError(f"{path / 'utt2spk'}: expected utterances, found none. Check the path.")
+    return owners
+
+
+def _sources(
+    path: Path,
+) -> tuple[dict[str, str], dict[str, str], dict[str, tuple[str, tuple[float, float] | None]]]:
+    features, audio = optional_table(path / "feats.scp"), {}
+    if not features:
+        audio = optional_table(path / "wav.scp")
+    if not features and not audio:
+        raise KaldiMelError(
+            f"{path}: expected entries in feats.scp or wav.scp, found none. Add one of them."
+        )
+    segments: dict[str, tuple[str, tuple[float, float] | None]] = {}
+    for key, value in optional_table(path / "segments").items():
+        fields = value.split()
+        try:
+            start, end = float(fields[1]), float(fields[2])
+        except (IndexError, ValueError):
+            start = end = math.nan
+        if not (math.isfinite(start + end) and start >= 0 and (end >= start or end == -1)):
+            raise KaldiMelError(
+                f"{path / 'segments'}: key {key}: expected `<recording> <start> <end>` in seconds, "
+                f"found {value[:60]!r}.\nCorrect the line."
+            )
+        segments[key] = (fields[0], (start, end))
+    return features, audio, segments
