@@ -1,0 +1,1 @@
+"""Graphs, alignment and decoding on the embedded Kaldi decoder."""
