@@ -1,0 +1,134 @@
+"""Feature-space MLLR (Gales 1998), optionally smoothed toward the identity."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from kaldi_mel.adapt.mllr import free_columns
+from kaldi_mel.adapt.speech import Block, Source, Speech
+from kaldi_mel.model.arrays import Floats, identity_transform, pair_products, triangle_index
+from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.profile import Profile
+from kaldi_mel.model.stats import tiles
+from kaldi_mel.options import TRANSFORM_KINDS, MethodOptions
+
+_BATCH = 1024  # frames whose outer products are held at once
+_SAMPLE = 4000  # Gaussians that stand for the whole model in the smoothing statistics
+_LEAST_SMOOTHING = 1e-2  # frames; keeps constant features from making a singular system
+SWEEPS = 40  # as in Kaldi
+
+
+@dataclass(frozen=True, eq=False)
+class FmllrStats:
+    """The objective is frames ln|A| + sum over rows of (w . moment - w gram w / 2)."""
+
+    frames: float
+    gram: Floats  # (dim, dim + 1, dim + 1)
+    moment: Floats  # (dim, dim + 1)
+
+    def plus(self, other: "FmllrStats", weight: float) -> "FmllrStats":
+        return FmllrStats(
+            self.frames + weight * other.frames,
+            self.gram + weight * other.gram,
+            self.moment + weight * other.moment,
+        )
+
+
+def _weighted_stats(
+    points: Floats, scaled_means: Floats, precisions: Floats, frames: float
+) -> FmllrStats:
+    dim = points.shape[1]
+    extended = np.ones((len(points), dim + 1), dtype=np.float32)
+    extended[:, :-1] = points
+    gram = np.zeros(((dim + 1) * (dim + 2) // 2, dim))
+    for start in range(0, len(points), _BATCH):
+        rows = slice(start, start + _BATCH)
+        gram += pair_products(extended[rows]) @ precisions[rows]
+    return FmllrStats(
+        frames, gram.T[:, triangle_index(dim + 1)], scaled_means.T.astype(float) @ extended
+    )
+
+
+def accumulate_fmllr(
+    gmms: Gmms, blocks: Iterable[Block], pdf_weights: Floats | None = None
+) -> FmllrStats:
+    """Each frame counts with the weight of its pdf."""
+    dim = gmms.dim
+    total = FmllrStats(0, np.zeros((dim, dim + 1, dim + 1)), np.zeros((dim, dim + 1)))
+    for expanded, pdfs in blocks:
+        weights = np.ones(len(pdfs)) if pdf_weights is None else pdf_weights[pdfs]
+        targets = np.zeros_like(expanded)  # each frame's posterior average of the packed Gaussians
+        for tile in tiles(gmms, expanded, np.where(weights > 0, pdfs, -1)):
+            targets[tile.rows] = tile.posteriors.transpose(1, 2, 0) @ tile.packed
+        rows = np.flatnonzero(weights > 0)
+        targets = targets[rows, :-1] * weights[rows, None].astype(np.float32)
+        found = _weighted_stats(
+            expanded[rows, :dim], targets[:, :dim], -2 * targets[:, dim:], weights.sum()
+        )
+        total = total.plus(found, 1)
+    return total
+
+
+@lru_cache(maxsize=4)
+def model_stats(gmms: Gmms) -> FmllrStats:
+    """The expected statistics of one frame drawn from the model. They choose the identity."""
+    some = slice(None, None, max(1, len(gmms.weights) // _SAMPLE))
+    means, variances = gmms.means[some], 1 / gmms.precisions[some]
+    precisions = gmms.precisions[some] / len(means)
+    stats = _weighted_stats(means, means * precisions, precisions, 1)
+    index = np.arange(gmms.dim)
+    stats.gram[:, index, index] += precisions.T.astype(float) @ variances
+    return stats
+
+
+def solve_fmllr(
+    stats: FmllrStats, kind: str, start: Floats | None = None, sweeps: int = SWEEPS
+) -> Floats:
+    """Maximises the objective one row at a time."""
+    dim = len(stats.moment)
+    rows, columns = np.arange(dim)[:, None], free_columns(kind, dim)
+    transform = identity_transform(dim) if start is None else start.copy()
+    if kind == "bias":
+        slope = stats.moment[:, -1] - np.einsum("ij,ij->i", stats.gram[:, -1], transform)
+        transform[:, -1] += slope / stats.gram[:, -1, -1]
+        return transform
+    within = (rows[:, :, None], columns[:, :, None], columns[:, None, :])
+    inverse_gram = np.zeros_like(stats.gram)
+    inverse_gram[within] = np.linalg.inv(stats.gram[within])
+    centres = (inverse_gram @ stats.moment[:, :, None])[:, :, 0]
+    for _ in range(1 if kind == "diag" else sweeps):
+        cofactors = np.zeros((dim, dim + 1))  # of the square part, over its determinant
+        cofactors[:, :-1] = np.linalg.inv(transform[:, :-1]).T
+        for row in range(dim):
+            cofactor = cofactors[row].copy()
+            direction = inverse_gram[row] @ cofactor
+            a, b = float(cofactor @ direction), float(cofactor @ centres[row])
+            # Of the two roots, the one that agrees with b in sign has the higher objective.
+            root = (b * b + 4 * a * stats.frames) ** 0.5
+            step = ((root if b >= 0 else -root) - b) / (2 * a)
+            transform[row] = centres[row] + step * direction
+            later = cofactors[row + 1 :]
+            later -= np.multiply.outer(later @ transform[row], cofactor / (step * a + b))
+    return transform
+
+
+def smoothed_fmllr(
+    stats: FmllrStats, gmms: Gmms, kind: str, smoothing: float, sweeps: int = SWEEPS
+) -> Floats:
+    return solve_fmllr(
+        stats.plus(model_stats(gmms), max(smoothing, _LEAST_SMOOTHING)), kind, sweeps=sweeps
+    )
+
+
+def adapt_fmllr(source: Source, speech: Speech, options: MethodOptions) -> Profile:
+    weights = None if options.adapt_silence else 1.0 - source.hierarchy.silent_pdf
+    stats = accumulate_fmllr(source.gmms, speech.blocks(), weights)
+    kind, notes = options.transform, []
+    if not options.smoothing and stats.frames < options.min_count and kind != "bias":
+        kind = TRANSFORM_KINDS[kind != "diag"]
+        notes.append(f"{kind} transform instead of {options.transform} (too few frames)")
+    share = free_columns(kind, source.gmms.dim).shape[1] / (source.gmms.dim + 1)
+    transform = smoothed_fmllr(stats, source.gmms, kind, options.smoothing * share)
+    return Profile(feature_transform=transform, notes=tuple(notes))

@@ -1,0 +1,81 @@
+"""The table of methods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kaldi_mel.adapt.auto import adapt_auto
+from kaldi_mel.adapt.bic import adapt_bic_mllr
+from kaldi_mel.adapt.fmllr import adapt_fmllr
+from kaldi_mel.adapt.map import adapt_bias, adapt_map, adapt_smap
+from kaldi_mel.adapt.mel import adapt_mel, adapt_mel_mllr
+from kaldi_mel.adapt.mllr import adapt_mllr
+from kaldi_mel.adapt.multiscale import adapt_multiscale
+from kaldi_mel.adapt.pmel import adapt_pmel, adapt_pmel_mllr
+from kaldi_mel.adapt.speech import Source, Speech
+from kaldi_mel.adapt.variances import with_variances
+from kaldi_mel.model.profile import Profile
+from kaldi_mel.options import MethodOptions
+
+# Less speech than this says more about the sounds that were spoken than about the speaker.
+MIN_SPEECH_FRAMES = 50
+MIN_PHONES = 3
+
+
+@dataclass(frozen=True)
+class Method:
+    run: Callable[[Source, Speech, MethodOptions], Profile]
+    cuts: bool = False  # needs mixtures at the hierarchy's inner nodes
+    needs_prior: bool = False
+    passes: int = 1  # by default, with transcripts
+
+
+METHODS = {
+    "auto": Method(adapt_auto, passes=2),
+    "mel+mllr": Method(adapt_mel_mllr, cuts=True),
+    "mel": Method(adapt_mel, cuts=True),
+    "bic+mllr": Method(adapt_bic_mllr, cuts=True),
+    "mllr": Method(adapt_mllr),
+    "fmllr": Method(adapt_fmllr),
+    "map": Method(adapt_map),
+    "smap": Method(adapt_smap),
+    "bias": Method(adapt_bias),
+    "multiscale": Method(adapt_multiscale),
+    "pmel": Method(adapt_pmel, cuts=True, needs_prior=True),
+    "pmel+mllr": Method(adapt_pmel_mllr, cuts=True, needs_prior=True),
+}
+
+
+def shortfall(source: Source, speech: Speech) -> str:
+    """Why the speech is too little to adapt on, or nothing."""
+    hierarchy = source.hierarchy
+    counts = speech.pdf_counts(hierarchy.num_pdfs) * ~hierarchy.silent_pdf
+    phones = len(np.unique(hierarchy.phone_of_pdf[counts > 0]))
+    if counts.sum() >= MIN_SPEECH_FRAMES and phones >= min(
+        MIN_PHONES, np.count_nonzero(~hierarchy.silent)
+    ):
+        return ""
+    return (
+        f"too little speech: {counts.sum():.0f} frames of {phones} phones"
+        if speech.frames
+        else "no speech"
+    )
+
+
+def run_method(source: Source, speech: Speech, options: MethodOptions) -> Profile:
+    method = METHODS[options.method]
+    if reason := shortfall(source, speech):
+        alone = method.run(source, Speech([], []), options) if source.prior else Profile()
+        changed = (
+            alone.on_accent
+            or alone.cut is not None
+            or (source.prior and options.method == "multiscale")
+        )
+        if not changed:
+            return Profile(notes=(f"source model kept ({reason})",))
+        return replace(alone, notes=(f"prior alone ({reason})",))
+    profile = method.run(source, speech, options)
+    if options.adapt_variances and profile.log_variances is None:
+        return with_variances(source, speech, profile)
+    return profile

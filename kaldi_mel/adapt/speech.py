@@ -1,0 +1,131 @@
+"""What every method takes: the source model, and one speaker's aligned speech."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kaldi_mel.model.arrays import Floats, Ints, affine, compose, offsets_of, sum_by
+from kaldi_mel.model.gmm import Gmms, expand_frames
+from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.prior import Prior
+from kaldi_mel.model.profile import Profile
+from kaldi_mel.model.stats import Stats, accumulate, aligned_log_likelihoods, no_stats
+
+BLOCK_FRAMES = 1 << 15
+Block = tuple[Floats, Ints]  # expanded frames and their pdfs
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The model to adapt, and what is known before the speaker says anything."""
+
+    gmms: Gmms
+    hierarchy: Hierarchy
+    prior: Prior | None = None
+
+    def adapted(self, profile: Profile, pdfs: Ints | None = None) -> Gmms:
+        base = self.prior.gmms if profile.on_accent and self.prior else self.gmms
+        return profile.apply(base, self.hierarchy, pdfs)
+
+
+@dataclass(frozen=True, eq=False)
+class Speech:
+    """Utterances that are loaded a block at a time, so that long speech needs no more memory."""
+
+    loaders: Sequence[Callable[[], Floats]]
+    pdfs: Sequence[Ints]  # of each frame of each utterance
+    transform: Floats | None = None  # applied to the frames as they are loaded
+
+    @cached_property
+    def bounds(self) -> Ints:
+        """The first frame of each utterance, and the total."""
+        return offsets_of(np.array([len(pdfs) for pdfs in self.pdfs], dtype=np.int64))
+
+    @property
+    def frames(self) -> int:
+        return int(self.bounds[-1])
+
+    def pdf_counts(self, num_pdfs: int) -> Floats:
+        counts = np.zeros(num_pdfs)
+        for pdfs in self.pdfs:
+            counts += np.bincount(pdfs, minlength=num_pdfs)
+        return counts
+
+    def transformed(self, transform: Floats | None) -> "Speech":
+        return (
+            self
+            if transform is None
+            else replace(self, transform=compose(transform, self.transform))
+        )
+
+    def blocks(self) -> Iterable[Block]:
+        return self._only_block if self.frames <= BLOCK_FRAMES else self._load_blocks()
+
+    @cached_property
+    def _only_block(self) -> list[Block]:
+        return list(self._load_blocks())
+
+    def _load_blocks(self) -> Iterator[Block]:
+        start = 0
+        while start < len(self.pdfs):
+            fitting = (
+                np.searchsorted(self.bounds, self.bounds[start] + BLOCK_FRAMES, side="right") - 1
+            )
+            stop = max(start + 1, int(fitting))
+            frames = np.concatenate([load() for load in self.loaders[start:stop]])
+            pdfs = np.concatenate(self.pdfs[start:stop])
+            for at in range(0, len(pdfs), BLOCK_FRAMES):
+                part = frames[at : at + BLOCK_FRAMES]
+                part = part if self.transform is None else affine(self.transform, part)
+                yield expand_frames(part), pdfs[at : at + BLOCK_FRAMES]
+            start = stop
+
+    @cached_property
+    def _known(self) -> dict[tuple[Gmms, int, int, bool], Stats]:
+        return {}
+
+    def stats(
+        self, gmms: Gmms, start: int = 0, stop: int | None = None, *, dominant: bool = False
+    ) -> Stats:
+        """Statistics of frames `start:stop`, counted over all utterances."""
+        stop = self.frames if stop is None else stop
+        key = (gmms, start, stop, dominant)
+        if key not in self._known:
+            total, at = no_stats(gmms.dim), 0
+            for expanded, pdfs in self.blocks():
+                position = np.arange(at, at := at + len(pdfs))
+                wanted = np.where((position >= start) & (position < stop), pdfs, -1)
+                total += accumulate(gmms, expanded, wanted, dominant=dominant)
+            self._known[key] = total
+        return self._known[key]
+
+    def log_likelihood(self, source: Source, profile: Profile) -> float:
+        """Under the adapted model, with the Jacobian of the profile's feature transform."""
+        seen = self.pdf_counts(source.gmms.num_pdfs) > 0
+        gmms, position = source.adapted(profile, np.flatnonzero(seen)), np.cumsum(seen) - 1
+        blocks = self.transformed(profile.feature_transform).blocks()
+        total = sum(
+            aligned_log_likelihoods(gmms, frames, position[pdfs]).sum() for frames, pdfs in blocks
+        )
+        return float(total) + self.frames * log_jacobian(profile.feature_transform)
+
+
+def log_jacobian(transform: Floats | None) -> float:
+    return 0.0 if transform is None else float(np.linalg.slogdet(transform[:, :-1])[1])
+
+
+def state_moments(source: Source, stats: Stats) -> Floats:
+    """The statistics of each of the hierarchy's states, of shape (states, 2 dim + 1)."""
+    states = source.hierarchy.state_of_pdf[source.gmms.pdf_of[stats.gaussians]]
+    return sum_by(states, stats.moments, len(source.hierarchy.roots))
+
+
+def adaptable(source: Source, stats: Stats, *, silence: bool) -> Stats:
+    """The statistics, less those of silence unless it is adapted too."""
+    return (
+        stats
+        if silence
+        else stats.where(~source.hierarchy.silent_pdf[source.gmms.pdf_of[stats.gaussians]])
+    )

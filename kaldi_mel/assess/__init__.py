@@ -1,0 +1,1 @@
+"""Judging a speaker: accent, proficiency and phone confusions."""

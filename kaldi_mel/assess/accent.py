@@ -1,0 +1,63 @@
+"""Accent detection, with a margin in favour of natives (He and Zhao 2004, 2.3)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kaldi_mel.adapt.biases import bias_samples
+from kaldi_mel.adapt.speech import Source, Speech, adaptable
+from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.prior import BiasDistribution, Prior
+from kaldi_mel.model.stats import aligned_log_likelihoods
+from kaldi_mel.options import PriorOptions
+
+NATIVE = "native"
+BIAS_FRAMES = 35  # behind each bias sample, as in the paper
+
+
+def accent_scores(
+    source: Source, priors: Sequence[Prior], speech: Speech, options: PriorOptions
+) -> dict[str, float]:
+    """Each accent's average log-likelihood, less the native's and the margin. Best first.
+
+    Without a prior called "native", the source model stands for natives.
+    """
+    score = _likelihood_scores if options.detector == "likelihood" else _bias_scores
+    scores = score(source, priors, speech)
+    leads = {name: value - scores[NATIVE] - options.native_margin for name, value in scores.items()}
+    leads[NATIVE] = 0.0
+    return dict(sorted(leads.items(), key=lambda item: (-item[1], item[0] != NATIVE)))
+
+
+def _likelihood_scores(source: Source, priors: Sequence[Prior], speech: Speech) -> dict[str, float]:
+    """Per frame of speech. Silence is left out, because it tells only of the room."""
+    models: dict[str, Gmms] = {
+        NATIVE: source.gmms,
+        **{prior.accent: prior.gmms for prior in priors},
+    }
+    totals, frames = dict.fromkeys(models, 0.0), 0
+    for expanded, pdfs in speech.blocks():
+        spoken = np.where(source.hierarchy.silent_pdf[pdfs], -1, pdfs)
+        frames += np.count_nonzero(spoken >= 0)
+        for name, gmms in models.items():
+            totals[name] += float(aligned_log_likelihoods(gmms, expanded, spoken).sum())
+    return {name: total / max(frames, 1) for name, total in totals.items()}
+
+
+def _bias_scores(source: Source, priors: Sequence[Prior], speech: Speech) -> dict[str, float]:
+    """Per bias sample (eq. 5). The source's own speakers are taken to have no mean bias."""
+    stats = adaptable(source, speech.stats(source.gmms, dominant=True), silence=False)
+    samples = bias_samples(source, stats, min(BIAS_FRAMES, max(stats.counts.sum(), 1)))
+    phones = source.hierarchy.phone_of_pdf[samples.pdfs]
+    variance = np.mean([prior.signature.variance for prior in priors], axis=0)
+    models = {
+        NATIVE: BiasDistribution(0 * variance, variance),
+        **{p.accent: p.signature for p in priors},
+    }
+    scores = {}
+    for name, model in models.items():
+        distance = (samples.biases - model.mean[phones]) ** 2 / model.variance[phones]
+        scores[name] = float(
+            -(distance + np.log(model.variance[phones])).sum() / 2 / max(len(phones), 1)
+        )
+    return scores

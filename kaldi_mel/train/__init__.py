@@ -1,0 +1,1 @@
+"""What is learnt before a speaker arrives: hierarchies and priors."""

@@ -1,0 +1,99 @@
+"""The mixtures of the hierarchy's inner nodes: merged from the leaves, then refined by EM."""
+
+import numpy as np
+
+from kaldi_mel.model.arrays import Floats, Ints, offsets_of, sum_by
+from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.stats import tiles
+
+_MIN_FRAMES = 10  # a Gaussian with fewer keeps its mean and variance
+_VARIANCE_FLOOR = 0.01  # as a share of the variance before the update
+_Mixture = tuple[Floats, Floats, Floats]  # frames, means and variances of its components
+
+
+def merged_gmms(hierarchy: Hierarchy, leaves: Gmms) -> Gmms:
+    """Each node gets its children's components, merged down to the size of the larger child."""
+    mixtures: dict[int, list[_Mixture]] = {}
+    inner: list[_Mixture] = [(np.zeros(0), np.zeros((0, leaves.dim)), np.zeros((0, leaves.dim)))]
+    for node in range(hierarchy.num_state_nodes):
+        if node < leaves.num_pdfs:
+            own = slice(leaves.offsets[node], leaves.offsets[node + 1])
+            frames = np.maximum(leaves.weights[own], 1e-8) * hierarchy.occupancy[node]
+            mixture = (frames, leaves.means[own], 1 / leaves.precisions[own])
+        else:
+            children = mixtures.pop(node)
+            frames, means, variances = (
+                np.concatenate(p, dtype=float) for p in zip(*children, strict=True)
+            )
+            mixture = _merge(frames, means, variances, max(len(child[0]) for child in children))
+            inner.append(mixture)
+        mixtures.setdefault(int(hierarchy.tree.parent[node]), []).append(mixture)
+    return Gmms(
+        offsets_of(np.array([len(frames) for frames, _, _ in inner[1:]], dtype=np.int64)),
+        np.concatenate([frames / max(frames.sum(), 1e-30) for frames, _, _ in inner]),
+        np.concatenate([means for _, means, _ in inner]),
+        1 / np.concatenate([variances for _, _, variances in inner]),
+    )
+
+
+def _merge(frames: Floats, means: Floats, variances: Floats, size: int) -> _Mixture:
+    """Joins the pair that loses the least likelihood, again and again."""
+    own_cost = frames * np.log(variances).sum(axis=1)
+    alive = np.ones(len(frames), dtype=bool)
+
+    def joined(one: int) -> tuple[Floats, Floats]:
+        """The loss and the variance when component `one` joins each of the others."""
+        total = frames + frames[one]
+        share = (frames / total)[:, None]
+        spread = (
+            share * (variances + (1 - share) * (means - means[one]) ** 2)
+            + (1 - share) * variances[one]
+        )
+        loss = total * np.log(spread).sum(axis=1) - own_cost - own_cost[one]
+        loss[one] = np.inf
+        return np.where(alive, loss, np.inf), spread
+
+    losses = np.array([joined(one)[0] for one in range(len(frames))])
+    for _ in range(len(frames) - size):
+        kept, gone = divmod(int(losses.argmin()), len(frames))
+        variances[kept] = joined(kept)[1][gone]
+        frames[kept] += frames[gone]
+        means[kept] += (means[gone] - means[kept]) * frames[gone] / frames[kept]
+        own_cost[kept] = frames[kept] * np.log(variances[kept]).sum()
+        alive[gone] = False
+        losses[kept] = losses[:, kept] = joined(kept)[0]
+        losses[gone] = losses[:, gone] = np.inf
+    return frames[alive], means[alive], variances[alive]
+
+
+def accumulate_nodes(
+    hierarchy: Hierarchy, nodes: Gmms, expanded: Floats, pdfs: Ints, moments: Floats, fit: Floats
+) -> None:
+    """Adds each frame to its leaf and to every node above it within its state.
+
+    `moments`, of shape (gaussians + 1, 2 dim + 1), and `fit`, the log-likelihood of each of the
+    `nodes`, grow in place.
+    """
+    above = hierarchy.tree.parent[: nodes.num_pdfs].copy()
+    above[hierarchy.roots] = -1
+    while len(pdfs):
+        for tile in tiles(nodes, expanded, pdfs):
+            moments[tile.gaussians] += tile.posteriors.transpose(1, 0, 2) @ tile.frames
+            fit[nodes.pdf_of[tile.gaussians[:, 0]]] += tile.log_likelihoods.sum(
+                axis=1, dtype=np.float64
+            )
+        rising = np.flatnonzero(above[pdfs] >= 0)
+        expanded, pdfs = expanded.take(np.append(rising, -1), axis=0), above[pdfs[rising]]
+
+
+def reestimated(gmms: Gmms, moments: Floats) -> Gmms:
+    """The M step, from sums of [x, x^2, 1] for every Gaussian."""
+    counts = moments[:, -1]
+    enough = (counts >= _MIN_FRAMES)[:, None]
+    averages = moments[:, :-1] / np.maximum(counts, _MIN_FRAMES)[:, None]
+    means = np.where(enough, averages[:, : gmms.dim], gmms.means)
+    variances = np.maximum(averages[:, gmms.dim :] - means**2, _VARIANCE_FLOOR / gmms.precisions)
+    weights = counts + gmms.weights  # one frame of the old weights, for nodes with no data
+    weights /= sum_by(gmms.pdf_of, weights, gmms.num_pdfs)[gmms.pdf_of]
+    return Gmms(gmms.offsets, weights, means, np.where(enough, 1 / variances, gmms.precisions))
