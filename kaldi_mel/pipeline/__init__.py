@@ -1,0 +1,1 @@
+"""Whole runs: from input directories, through jobs, to output directories."""

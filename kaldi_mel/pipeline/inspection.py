@@ -1,0 +1,192 @@
+"""`kaldi-mel info` and `kaldi-mel check`: looking without adapting."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from kaldi_mel.corpus.system import System, read_system
+from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.formats.archive import read_alignment, read_archive
+from kaldi_mel.formats.bundle import Bundle
+from kaldi_mel.formats.files import read_bytes
+from kaldi_mel.formats.fst import parse_fst
+from kaldi_mel.formats.matrix import read_matrix
+from kaldi_mel.formats.mdl import parse_model
+from kaldi_mel.formats.regtree import parse_regtree, read_mllr
+from kaldi_mel.formats.stored import load, stored_kind
+from kaldi_mel.formats.text import object_reader
+from kaldi_mel.formats.tree import parse_tree
+from kaldi_mel.model.decision_tree import DecisionTree, Leaf
+from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.prior import Prior
+from kaldi_mel.model.profile import Profile
+from kaldi_mel.model.transitions import AcousticModel
+from kaldi_mel.options import Request
+from kaldi_mel.pipeline.labelling import labeller_of, refuse_mostly_skipped
+from kaldi_mel.pipeline.preflight import check_features
+from kaldi_mel.pipeline.results import Results, is_results
+from kaldi_mel.pipeline.setup import Setup
+from kaldi_mel.pipeline.speaker import check_method
+from kaldi_mel.pipeline.stores import HIERARCHY_FILE, PRIOR_FILE
+
+Facts = dict[str, object]
+
+
+def info(path: Path) -> Iterator[Facts]:
+    if is_results(path):
+        results = Results(path)
+        yield {
+            "kind": "adapted models",
+            "number of speakers": len(results.folders),
+            **_system(results.system),
+        }
+    elif path.is_dir() and not Bundle(path).has("final.mdl") and (
+        files := [*path.glob(HIERARCHY_FILE), *path.glob("HCLG.fst"), *path.glob("profile.npz"),
+                  *path.glob(PRIOR_FILE), *sorted(path.glob(f"*/{PRIOR_FILE}"))]
+    ):  # fmt: skip
+        yield from map(_file, files)
+    elif path.is_dir() or path.suffix in (".zip", ".am"):
+        yield _system(read_system(path))
+    else:
+        yield _file(path)
+
+
+def _model(model: AcousticModel) -> Facts:
+    return {
+        "number of phones": len(model.transitions.topology.phones),
+        "number of pdfs": model.gmms.num_pdfs,
+        "number of transition-ids": model.transitions.num_ids,
+        "number of transition-states": len(model.transitions.tuples),
+        "feature dimension": model.gmms.dim,
+        "number of gaussians": len(model.gmms.weights),
+        "fingerprint": model.gmms.fingerprint,
+    }
+
+
+def _tree(tree: DecisionTree) -> Facts:
+    leaves = sum(isinstance(node, Leaf) for node in tree.nodes())
+    return {
+        "context width": tree.width,
+        "central position": tree.centre,
+        "number of leaves": leaves,
+    }
+
+
+def _system(system: System) -> Facts:
+    return {
+        "layout": "Montreal Forced Aligner" if system.mfa else "Kaldi",
+        **_model(system.model),
+        **_tree(system.tree),
+        "features": f"{system.features.raw_dim} raw, {system.features.description}",
+        "speaker-adaptive training": "yes" if system.is_sat else "no",
+    }
+
+
+def _stored(path: Path) -> Facts:
+    kind = stored_kind(path)
+    if kind == "hierarchy":
+        return {"kind": kind, **hierarchy_facts(load(path, Hierarchy))}
+    if kind == "prior":
+        prior = load(path, Prior)
+        return {
+            "kind": kind,
+            "model": prior.model,
+            "accent": prior.accent,
+            "speakers": prior.speakers,
+            "frames": prior.frames,
+        }
+    profile = load(path, Profile)
+    facts: Facts = {
+        "kind": kind,
+        "model": profile.model,
+        "method": profile.method,
+        "accent": profile.accent or "-",
+    }
+    return (
+        facts
+        | profile.measures
+        | ({} if profile.cut is None else {"states kept": len(np.unique(profile.cut))})
+    )
+
+
+def hierarchy_facts(hierarchy: Hierarchy) -> Facts:
+    origin = "merged from the leaves" if hierarchy.training_fit is None else "trained by EM"
+    return {
+        "model": hierarchy.model,
+        "number of pdfs": hierarchy.num_pdfs,
+        "number of phone states": len(hierarchy.roots),
+        "number of nodes": len(hierarchy.tree),
+        "inner mixtures": origin if hierarchy.inner else "none",
+    }
+
+
+def _file(path: Path) -> Facts:
+    data, name = read_bytes(path), str(path)
+    head = data[:256].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfeB \r\n")
+    if data.startswith(b"PK"):
+        return _stored(path)
+    if data.startswith(b"\xd6\xfd\xb2\x7e"):
+        fst = parse_fst(data, name)
+        return {
+            "kind": "graph",
+            "number of states": len(fst.finals),
+            "number of arcs": len(fst.cost),
+        }
+    if head.startswith(b"ContextDependency"):
+        return {"kind": "decision tree", **_tree(parse_tree(data, name))}
+    if head.startswith(b"<REGTREE>"):
+        return {
+            "kind": "regression tree",
+            "number of classes": len(parse_regtree(data, name).classes),
+        }
+    if head.startswith((b"FM ", b"DM ", b"[")):
+        return {"kind": "matrix", "shape": read_matrix(object_reader(data, name)).shape}
+    if head.startswith(b"<") or b" " not in head:
+        return {"kind": "model", **_model(parse_model(data, name))}
+    content = head.split(b" ", 1)[1].lstrip(b"B ")
+    if content.startswith(b"<MLLRXFORM>"):
+        return {
+            "kind": "MLLR transforms",
+            "number of entries": sum(1 for _ in read_archive(path, read_mllr)),
+        }
+    is_matrix = content.startswith((b"FM", b"DM", b"CM", b"["))
+    rows = [
+        len(entry) for _, entry in read_archive(path, read_matrix if is_matrix else read_alignment)
+    ]
+    return {
+        "kind": "matrices" if is_matrix else "alignments",
+        "number of entries": len(rows),
+        "number of rows": sum(rows),
+    }
+
+
+def check(request: Request) -> Iterator[str]:
+    """Runs every check of `adapt`, and aligns each transcript. Gives a line for each finding."""
+    setup = Setup(request)
+    yield f"model: {setup.system.model.gmms.num_pdfs} pdfs, {setup.system.features.description}"
+    yield f"lexicon: {len(setup.lang.words)} words"
+    skipped = check_features(setup, thorough=True)
+    check_method(setup)
+    used, unknown = 0, set[str]()
+    for speaker in setup.data.speakers:
+        labeller = labeller_of(setup, speaker)
+        if setup.graph_dir and not any(recording.text for recording in labeller.recordings):
+            used += sum(recording.key not in skipped for recording in labeller.recordings)
+            continue
+        for recording in labeller.recordings:
+            try:
+                if recording.given:
+                    recording.given(len(recording.load()))
+                else:
+                    labeller.align(recording, setup.system.plain().model.gmms)
+                used += 1
+            except UnusableUtteranceError as reason:
+                skipped[recording.key] = str(reason)
+        unknown |= labeller.unknown_words.keys()
+    yield f"data: {len(setup.data.speakers)} speakers, {used} usable utterances, {len(skipped)} skipped"
+    yield from (f"skipped {key}: {reason}" for key, reason in skipped.items())
+    if unknown:
+        yield f"unknown words ({len(unknown)}): {' '.join(sorted(unknown))}"
+    refuse_mostly_skipped(setup, used, skipped.values())
+    yield "ok"

@@ -1,0 +1,80 @@
+"""Reading the output directory of `adapt`."""
+
+from functools import cached_property
+from pathlib import Path
+
+from kaldi_mel.adapt.speech import Source
+from kaldi_mel.corpus.system import System, read_system
+from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.formats.stored import load
+from kaldi_mel.formats.text import nfc
+from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.prior import Prior
+from kaldi_mel.model.profile import Profile
+from kaldi_mel.pipeline.outputs import made_by, read_manifest
+from kaldi_mel.pipeline.stores import (
+    PLAIN_PRIOR_FILE,
+    PRIOR_FILE,
+    check_owner,
+    read_hierarchy,
+    read_priors,
+)
+
+PROFILE_FILE = "profile.npz"
+PLAIN_PROFILE_FILE = "profile.plain.npz"  # for a SAT system's final.alimdl
+RECORD_FILE = "record.json"
+
+
+def is_results(path: Path) -> bool:
+    return made_by(path) == "adapt"
+
+
+class Results:
+    """It holds copies of the model, hierarchy and priors, so it outlives its inputs."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.source_dir = path, path / "source"
+        self.folders: dict[str, str] = read_manifest(path, "adapt")["speakers"]  # by speaker
+        self._by_normal = {nfc(name): folder for name, folder in self.folders.items()}
+
+    def __contains__(self, speaker: str) -> bool:
+        return nfc(speaker) in self._by_normal
+
+    @cached_property
+    def system(self) -> System:
+        return read_system(self.source_dir)
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return read_hierarchy(self.source_dir, self.system)
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        return read_priors(
+            sorted(self.source_dir.glob(f"priors/*/{PRIOR_FILE}")), self.system, self.hierarchy
+        )
+
+    @cached_property
+    def _plain_priors(self) -> dict[str, Prior]:
+        files = sorted(self.source_dir.glob(f"priors/*/{PLAIN_PRIOR_FILE}"))
+        return read_priors(files, self.system.plain(), self.hierarchy)
+
+    def folder(self, speaker: str) -> Path:
+        if speaker not in self:
+            known = ", ".join(list(self.folders)[:5]) + ", ..." * (len(self.folders) > 5)
+            raise KaldiMelError(
+                f"{self.path}: expected one of its speakers ({known}), found {speaker}."
+            )
+        return self.path / "spk" / Path(self._by_normal[nfc(speaker)]).name
+
+    def profile(self, speaker: str, *, plain: bool = False) -> tuple[Source, Profile]:
+        """The speaker's profile, and what it applies to. `plain` is for `final.alimdl`."""
+        file = self.folder(speaker) / (PLAIN_PROFILE_FILE if plain else PROFILE_FILE)
+        profile, system = load(file, Profile), self.system.plain() if plain else self.system
+        check_owner(file, "profile", profile.model, system, "adapt")
+        prior = (self._plain_priors if plain else self.priors).get(profile.accent or "")
+        if profile.on_accent and prior is None:
+            raise KaldiMelError(
+                f"{self.source_dir}: the prior of accent {profile.accent} is missing. Run adapt again."
+            )
+        return Source(system.model.gmms, self.hierarchy, prior), profile
