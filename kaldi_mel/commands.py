@@ -85,5 +85,11 @@ COMMANDS = {
         (o.AmountOption, *_ADAPT, *_LABELS),
         "--graph exp/tri1/graph data/learners data/lang exp/tri1",
     ),
+    "copy-steps": Command(
+        "Copy the Kaldi steps and option files into a recipe's directory.",
+        ("recipe-dir",),
+        (),
+        "kaldi/egs/wsj/s5",
+    ),
     "info": Command("Describe a model directory or a file.", ("path",), (), "exp/tri1"),
 }

@@ -156,6 +156,7 @@ class AlignOutputOptions:
 
 @dataclass(frozen=True)
 class ExportOptions:
+    data: str = option("", "export the speakers of this data directory, such as one job's split")
     speaker: str = option("", "export only this speaker, or this accent of a prior")
     format: str = option(
         "kaldi",

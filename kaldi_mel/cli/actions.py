@@ -108,3 +108,10 @@ def info(request: Request) -> None:
 
     for facts in info(request.path("path")):
         _print_facts(facts)
+
+
+def copy_steps(request: Request) -> None:
+    from kaldi_mel.pipeline.steps import copy_steps
+
+    for file in copy_steps(request.path("recipe-dir")):
+        print(file)

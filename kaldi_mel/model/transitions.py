@@ -88,11 +88,8 @@ class Transitions:
         table = self.table
         moves = np.flatnonzero(~table.is_loop[alignment])
         finals = table.is_final[alignment[moves]]
-        if self._loops_follow(alignment):
-            starts = moves[1:][finals[:-1]]
-        else:
-            starts = moves[:-1][finals[:-1]] + 1
-        return np.concatenate([[0], starts]).astype(np.int64)
+        after = moves[1:] if self._loops_follow(alignment) else moves[:-1] + 1
+        return np.concatenate([[0], after[finals[:-1]]]).astype(np.int64)
 
     def accepts(self, alignment: Ints) -> bool:
         """Whether this model's HMMs could have produced the transition ids."""

@@ -67,7 +67,7 @@ def export(request: Request) -> int:
     if options.speaker:
         if nfc(options.speaker) not in map(nfc, names):
             raise KaldiMelError(
-                f"{path}: --speaker: expected one of {', '.join(names[:8])}{', ...' * (len(names) > 8)}, found {options.speaker}."
+                f"{path}: --speaker: expected a name such as {names[0]}, found {options.speaker}."
             )
         names = [name for name in names if nfc(name) == nfc(options.speaker)]
     if options.format == "ark" or target.removeprefix("ark:") == "-":

@@ -37,7 +37,8 @@ def check_method(setup: Setup) -> None:
         )
     if method.cuts and setup.hierarchy.inner is None:
         raise KaldiMelError(
-            f"--method {name} needs a hierarchy with inner mixtures.\nGive the output of `kaldi-mel prepare`, or leave out --hierarchy."
+            f"--method {name} needs a hierarchy with inner mixtures.\n"
+            "Give the output of `kaldi-mel prepare`, or leave out --hierarchy."
         )
 
 
