@@ -21,6 +21,12 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], sizes)
 
 
+def padded_ranges(starts: Ints, sizes: Ints, padding: int) -> Ints:
+    """A row `arange(start, start + size)` for each pair, filled up with `padding`."""
+    steps = np.arange(sizes.max())
+    return np.where(steps < sizes[:, None], starts[:, None] + steps, padding)
+
+
 def run_starts(values: Ints) -> Ints:
     """The first index of each run of equal values."""
     changed = np.ones(len(values), dtype=bool)

@@ -46,6 +46,7 @@ class TransitionTable:
     pdf: Ints
     is_loop: Bools
     is_final: Bools  # whether it leaves the phone
+    step: Ints  # its destination less its source, in HMM states
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,24 +65,25 @@ class Transitions:
 
     @cached_property
     def table(self) -> TransitionTable:
-        entries = [
-            self.topology.entries[e] for e in self.topology.entry_of_phone[self.tuples[:, 0]]
-        ]
+        numbers = self.topology.entry_of_phone[self.tuples[:, 0]].tolist()
+        entries = [self.topology.entries[number] for number in numbers]
         arcs = np.array(
             [(0, 0, 0)]
             + [
-                (index, to == state, to == len(entry) - 1)
+                (index, to - state, to == len(entry) - 1)
                 for index, (entry, state) in enumerate(
                     zip(entries, self.tuples[:, 1].tolist(), strict=True)
                 )
                 for to, _ in entry[state].transitions
             ]
         )
-        tuple_of, is_loop = arcs[:, 0], arcs[:, 1] == 1
+        tuple_of, step, is_final = arcs.T.copy()
+        is_loop = step == 0
+        is_loop[0] = False
         rows = self.tuples[tuple_of]
         first_id = 1 + offsets_of(np.bincount(tuple_of[1:], minlength=len(self.tuples)))
         pdf = np.where(is_loop, rows[:, 3], rows[:, 2])
-        return TransitionTable(first_id, tuple_of, rows[:, 0], pdf, is_loop, arcs[:, 2] == 1)
+        return TransitionTable(first_id, tuple_of, rows[:, 0], pdf, is_loop, is_final == 1, step)
 
     def phone_starts(self, alignment: Ints) -> Ints:
         """The first frame of each phone, for self-loops after or before their transition."""

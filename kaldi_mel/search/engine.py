@@ -1,5 +1,6 @@
 """The bridge to Kaldi's decoder and to OpenFst."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,12 @@ _CHUNK = 2000  # frames scored at a time, so that a long utterance needs no more
 
 
 def to_openfst(fst: Fst) -> Any:
+    """OpenFst reads only files. Linux has files in memory, which spare each utterance the disk."""
+    if hasattr(os, "memfd_create") and os.path.isdir("/proc/self/fd"):
+        with open(os.memfd_create("graph"), "wb") as memory:
+            memory.write(fst_bytes(fst))
+            memory.flush()
+            return kaldifst.StdConstFst.read(f"/proc/self/fd/{memory.fileno()}")
     with scratch_file(fst_bytes(fst)) as file:
         return kaldifst.StdConstFst.read(str(file))
 

@@ -78,7 +78,7 @@ def make_graph(system: System, lang: Lang, grammar: Fst) -> Fst:
     loops = [(0, 0, transitions.num_ids + label, label, 0.0) for label in range(1, len(labels))]
     hmms = HmmExpander(transitions, tree)
     states = from_openfst(
-        _determinised(_composed(hmms.expand(fst_from_arcs(loops, {0: 0.0}), windows)[0], phones))
+        _determinised(_composed(hmms.expand(fst_from_arcs(loops, {0: 0.0}), windows), phones))
     )
     states = replace(states, ilabel=np.where(states.ilabel > transitions.num_ids, 0, states.ilabel))
     graph = _mutable(_bypass_epsilons(states))

@@ -1,17 +1,40 @@
 """From graphs of phones in context to graphs of transition ids."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.model.arrays import Ints
+from kaldi_mel.model.arrays import Floats, Ints, offsets_of, ranges
 from kaldi_mel.model.decision_tree import DecisionTree
 from kaldi_mel.model.fst import Fst
 from kaldi_mel.model.transitions import Transitions
 
 SELF_LOOP_SCALE = 0.1  # as in all of Kaldi's GMM recipes
+
+
+@dataclass(frozen=True, eq=False)
+class PhoneNetwork:
+    """Phones in context, and which may follow which. Phone 0 is the start, and the last the end."""
+
+    windows: list[tuple[int, ...]]  # of the phones between those two
+    source: Ints  # of each link, ascending
+    target: Ints
+    cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StateNetwork:
+    """A graph with one state for each HMM state of each phone, which is the least to search.
+
+    An arc takes a transition out of its source, and reads a frame in its target. Its input is
+    that frame's pdf + 1, and its output the transition id.
+    """
+
+    fst: Fst
+    phone_of_arc: Ints  # the source's index in the windows
 
 
 class HmmExpander:
@@ -30,6 +53,8 @@ class HmmExpander:
         leave = np.log(np.maximum(1 - stay, 1e-10))
         self._choice_cost = leave - log_probs
         self._scaled_cost = -SELF_LOOP_SCALE * np.where(table.is_loop, log_probs, leave)
+        self._whole_cost = self._scaled_cost + np.where(table.is_loop, 0, self._choice_cost)
+        self._whole_cost[0] = 0
 
     def _look_up(self, window: tuple[int, ...]) -> list[int]:
         phone, found = window[self._tree.centre], []
@@ -46,11 +71,10 @@ class HmmExpander:
             found.append(self._transitions.index_of[key])
         return found
 
-    def expand(self, fst: Fst, windows: Sequence[tuple[int, ...]]) -> tuple[Fst, Ints]:
+    def expand(self, fst: Fst, windows: Sequence[tuple[int, ...]]) -> Fst:
         """Replaces arc i by the HMM of `windows[i]`, without self-loops, unless that is empty.
 
-        The arc's output and cost go to the HMM's first transitions. Also returns the old arc
-        that each new arc came from.
+        The arc's output and cost go to the HMM's first transitions.
         """
         topology, centre = self._transitions.topology, self._tree.centre
         phones = np.array([window[centre] if window else 0 for window in windows])
@@ -95,9 +119,37 @@ class HmmExpander:
         cost = fst.cost[origin] * first
         cost[len(kept) :] += self._choice_cost[ilabel[len(kept) :]]
         finals = np.pad(fst.finals, (0, states - len(fst.finals)), constant_values=np.inf)
-        return Fst(
-            fst.start, finals, source, target, ilabel, fst.olabel[origin] * first, cost
-        ), origin
+        return Fst(fst.start, finals, source, target, ilabel, fst.olabel[origin] * first, cost)
+
+    def states(self, phones: PhoneNetwork) -> StateNetwork:
+        table = self._transitions.table
+        found = [self._tuples(window) for window in phones.windows]
+        tuples = np.array([index for hmm in found for index in hmm])
+        sizes = np.array([1, *map(len, found), 1])
+        first_state, phone_of_state = offsets_of(sizes), np.repeat(np.arange(len(sizes)), sizes)
+        # The start has the one transition 0, which leaves it.
+        counts = np.append(1, table.first_id[tuples + 1] - table.first_id[tuples])
+        ids = ranges(np.append(0, table.first_id[tuples]), counts)
+        source = np.repeat(np.arange(len(counts)), counts)
+        leaves = table.is_final[ids] | (ids == 0)
+        inner, exits = np.flatnonzero(~leaves), np.flatnonzero(leaves)
+        first_link = offsets_of(np.bincount(phones.source, minlength=len(sizes)))
+        left = phone_of_state[source[exits]]
+        fans = first_link[left + 1] - first_link[left]
+        links = ranges(first_link[left], fans)
+        arcs = np.concatenate([inner, np.repeat(exits, fans)])
+        target = np.concatenate(
+            [source[inner] + table.step[ids[inner]], first_state[phones.target[links]]]
+        )
+        source, ids = source[arcs], ids[arcs]
+        cost = self._whole_cost[ids]
+        cost[len(inner) :] += phones.cost[links]
+        entered = np.concatenate([[0], self._transitions.tuples[tuples, 2] + 1, [0]])
+        ilabel = np.where(table.is_loop[ids], table.pdf[ids] + 1, entered[target])
+        finals = np.append(np.full(len(counts), np.inf), 0)
+        return StateNetwork(
+            Fst(0, finals, source, target, ilabel, ids, cost), phone_of_state[source] - 1
+        )
 
     def add_self_loops(self, fst: Fst) -> Fst:
         """The graph's own arcs stay first, in their order."""
