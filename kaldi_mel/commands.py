@@ -67,6 +67,12 @@ COMMANDS = {
         ),
         "--prior exp/tri1_priors data/test data/lang exp/tri1",
     ),
+    "report": Command(
+        "Write <out-dir>/report.html. The output of assess may stand among the decode directories.",
+        ("out-dir", "decode-dir..."),
+        (),
+        "exp/tri1_mel exp/tri1/decode_test exp/tri1_mel/decode_test",
+    ),
     "mkgraph": Command(
         "Build a decoding graph.",
         ("lang", "model-dir", "graph-dir"),

@@ -102,6 +102,9 @@ class MethodOptions:
         "times to align or decode and then adapt; 0 is 2 for auto or with --graph, else 1",
         most=20,
     )
+    from_accent: bool = option(
+        False, "mllr, fmllr, map, smap, bias, interpolate: start from the accent's model"
+    )
     adapt_silence: bool = option(True, "adapt silence as well as speech")
     adapt_variances: bool = option(False, "scale variances after the means (auto always does)")
     feature_transform: bool = option(

@@ -8,6 +8,7 @@ import numpy as np
 from kaldi_mel.adapt.auto import adapt_auto
 from kaldi_mel.adapt.bic import adapt_bic_mllr
 from kaldi_mel.adapt.fmllr import adapt_fmllr
+from kaldi_mel.adapt.interpolate import adapt_interpolate
 from kaldi_mel.adapt.map import adapt_bias, adapt_map, adapt_smap
 from kaldi_mel.adapt.mel import adapt_mel, adapt_mel_mllr
 from kaldi_mel.adapt.mllr import adapt_mllr
@@ -23,12 +24,27 @@ MIN_SPEECH_FRAMES = 50
 MIN_PHONES = 3
 
 
+Run = Callable[[Source, Speech, MethodOptions], Profile]
+
+
 @dataclass(frozen=True)
 class Method:
-    run: Callable[[Source, Speech, MethodOptions], Profile]
+    run: Run
     cuts: bool = False  # needs mixtures at the hierarchy's inner nodes
     needs_prior: bool = False
     passes: int = 1  # by default, with transcripts
+
+
+def _either_start(run: Run) -> Run:
+    """The method, which `--from-accent` starts from the accent's model."""
+
+    def started(source: Source, speech: Speech, options: MethodOptions) -> Profile:
+        if not options.from_accent or source.prior is None:
+            return run(source, speech, options)
+        start = replace(source, gmms=source.adapted(Profile(on_accent=True)))
+        return replace(run(start, speech, options), on_accent=True)
+
+    return started
 
 
 METHODS = {
@@ -36,14 +52,15 @@ METHODS = {
     "mel+mllr": Method(adapt_mel_mllr, cuts=True),
     "mel": Method(adapt_mel, cuts=True),
     "bic+mllr": Method(adapt_bic_mllr, cuts=True),
-    "mllr": Method(adapt_mllr),
-    "fmllr": Method(adapt_fmllr),
-    "map": Method(adapt_map),
-    "smap": Method(adapt_smap),
-    "bias": Method(adapt_bias),
+    "mllr": Method(_either_start(adapt_mllr)),
+    "fmllr": Method(_either_start(adapt_fmllr)),
+    "map": Method(_either_start(adapt_map)),
+    "smap": Method(_either_start(adapt_smap)),
+    "bias": Method(_either_start(adapt_bias)),
     "multiscale": Method(adapt_multiscale),
     "pmel": Method(adapt_pmel, cuts=True, needs_prior=True),
     "pmel+mllr": Method(adapt_pmel_mllr, cuts=True, needs_prior=True),
+    "interpolate": Method(adapt_interpolate),
 }
 
 
@@ -76,6 +93,8 @@ def run_method(source: Source, speech: Speech, options: MethodOptions) -> Profil
             return Profile(notes=(f"source model kept ({reason})",))
         return replace(alone, notes=(f"prior alone ({reason})",))
     profile = method.run(source, speech, options)
+    if options.from_accent and not profile.on_accent:
+        profile = replace(profile, notes=(*profile.notes, "not started from an accent's model"))
     if options.adapt_variances and profile.log_variances is None:
         return with_variances(source, speech, profile)
     return profile

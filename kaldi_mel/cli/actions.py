@@ -84,6 +84,12 @@ def detect_accent(request: Request) -> None:
         )
 
 
+def report(request: Request) -> None:
+    from kaldi_mel.pipeline.report import report
+
+    print(report(request))
+
+
 def mkgraph(request: Request) -> None:
     from kaldi_mel.pipeline.prepare import mkgraph
 
