@@ -64,10 +64,13 @@ class MfaMeta:
         return [str(phone) for phone in [*phones, other] if phone]
 
     def numbered_phones(self, count: int) -> dict[str, int]:
-        """MFA's numbering: sorted silences, then sorted phones, each perhaps in four positions.
+        """MFA's numbering, for a model with no `phones.txt`.
 
-        The model's number of phones tells whether they are position-dependent.
+        Recent models state it. In older ones it is the sorted silences and then the sorted phones,
+        each perhaps in four positions, which the model's number of phones tells.
         """
+        if stated := self.content.get("phone_mapping"):
+            return self._stated_phones(stated, count)
         listed = self.content.get("phones")
         speech = sorted(map(str, listed)) if isinstance(listed, list) else []
         silence = sorted(set(self.silence_phones))
@@ -80,6 +83,17 @@ class MfaMeta:
             f"{self.name}: its phones make {len(silence + speech)} symbols, or {len(positional)} "
             f"with word positions, but final.mdl has {count}.\nAdd the model's phones.txt."
         )
+
+    def _stated_phones(self, stated: Any, count: int) -> dict[str, int]:
+        pairs = stated.items() if isinstance(stated, dict) else ()
+        phones = {str(name): index for name, index in pairs if type(index) is int and index}
+        numbers = sorted(index for name, index in phones.items() if not name.startswith("#"))
+        if numbers != list(range(1, count + 1)):
+            raise KaldiMelError(
+                f"{self.name}: expected phone_mapping to number the {count} phones of final.mdl, "
+                f"found {str(stated)[:60]}.\nAdd the model's phones.txt."
+            )
+        return {"<eps>": 0, **phones}
 
 
 def read_meta(bundle: Bundle) -> MfaMeta | None:

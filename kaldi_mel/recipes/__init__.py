@@ -1,0 +1,1 @@
+"""The Kaldi-style steps, and the Python half of `mel_decode.sh`."""

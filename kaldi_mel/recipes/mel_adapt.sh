@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Adapts a model to each speaker. Run again, it keeps the speakers that are finished.
+# shellcheck disable=SC2034
+
+cmd=run.pl
+nj=4
+stage=0
+
+usage() {
+  cat <<USAGE
+Usage: $0 [options] <data> <lang> <model-dir> <out-dir>
+ e.g.: $0 --nj 8 data/adapt data/lang exp/tri1 exp/tri1_mel
+
+Adapts a model to each speaker. Run again, it keeps the speakers that are finished.
+
+  --method NAME        the adaptation method
+  --hierarchy DIR      the output of mel_prepare.sh
+  --prior DIR          the output of mel_train_prior.sh
+  --graph DIR          ignore transcripts, and adapt on a first decoding pass
+  --transform-dir DIR  speakers' fMLLR transforms, for a SAT model
+  --cmd CMD            how to run jobs: run.pl, queue.pl or slurm.pl (default: $cmd)
+  --nj N               number of jobs, split by speaker (default: $nj)
+  --stage N            above 0, the step does nothing (default: $stage)
+  --config FILE        options, as --name=value or name=value lines
+Other options go to kaldi-mel: see "kaldi-mel adapt --help".
+USAGE
+}
+
+command=adapt counts=4 own="cmd nj stage"
+# shellcheck source-path=SCRIPTDIR
+. "$(dirname "$0")/mel_common.sh" || exit 1
+
+if [ "$stage" -le 0 ]; then
+  exec "$python" -m kaldi_mel adapt "${options[@]}" -- "$@"
+fi

@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# Aligns with a model or with the output of mel_adapt.sh, for steps/train_*.sh to use.
+# shellcheck disable=SC2034
+
+cmd=run.pl
+nj=4
+stage=0
+
+usage() {
+  cat <<USAGE
+Usage: $0 [options] <data> <lang> <model-dir> <ali-dir>
+ e.g.: $0 --nj 8 data/adapt data/lang exp/tri1_mel exp/tri1_mel_ali
+
+Aligns with a model or with the output of mel_adapt.sh, for steps/train_*.sh to use.
+
+  --textgrids BOOL     also write a TextGrid for each recording
+  --transform-dir DIR  speakers' fMLLR transforms, for a SAT model
+  --cmd CMD            how to run jobs: run.pl, queue.pl or slurm.pl (default: $cmd)
+  --nj N               number of jobs, split by speaker (default: $nj)
+  --stage N            above 0, the step does nothing (default: $stage)
+  --config FILE        options, as --name=value or name=value lines
+Other options go to kaldi-mel: see "kaldi-mel align --help".
+USAGE
+}
+
+command=align counts=4 own="cmd nj stage"
+# shellcheck source-path=SCRIPTDIR
+. "$(dirname "$0")/mel_common.sh" || exit 1
+
+if [ "$stage" -le 0 ]; then
+  exec "$python" -m kaldi_mel align "${options[@]}" -- "$@"
+fi

@@ -1,0 +1,64 @@
+#!/usr/bin/env bash
+# Decodes each speaker with their own model: into lattices with Kaldi, or else to the best path.
+# shellcheck disable=SC2034
+
+cmd=run.pl
+nj=4
+stage=0
+decoder=auto
+lattice_beam=6.0
+skip_scoring=false
+scoring_opts=
+
+usage() {
+  cat <<USAGE
+Usage: $0 [options] <graph-dir> <data> [<model-dir>] <decode-dir>
+ e.g.: $0 exp/tri1/graph data/test exp/tri1_mel/decode_test
+
+Decodes with a model or with the output of mel_adapt.sh. Without <model-dir>, that is the
+directory above <decode-dir>.
+
+  --decoder NAME       kaldi (lattices), embedded (best path only), or auto: Kaldi's if
+                       gmm-latgen-map is on the PATH (default: $decoder)
+  --acwt X             the acoustic scale
+  --lattice-beam X     the depth of the lattices (default: $lattice_beam)
+  --skip-scoring BOOL  do not run local/score.sh on the lattices (default: $skip_scoring)
+  --scoring-opts TEXT  options for local/score.sh
+  --cmd CMD            how to run jobs: run.pl, queue.pl or slurm.pl (default: $cmd)
+  --nj N               number of jobs, split by speaker (default: $nj)
+  --stage N            0 decodes and scores, 1 only scores (default: $stage)
+  --config FILE        options, as --name=value or name=value lines
+Other options go to kaldi-mel: see "kaldi-mel decode --help".
+USAGE
+}
+
+command=decode counts="3 4" own="cmd nj stage decoder lattice_beam skip_scoring scoring_opts"
+# shellcheck source-path=SCRIPTDIR
+. "$(dirname "$0")/mel_common.sh" || exit 1
+
+[ $# = 3 ] && set -- "$1" "$2" "$(dirname -- "$3")" "$3"
+graph=$1 data=$2 dir=$4
+[[ $skip_scoring =~ ^(true|false)$ ]] || fail "--skip-scoring: expected true or false, found '$skip_scoring'."
+
+if [ "$stage" -le 0 ]; then
+  "$python" -m kaldi_mel.recipes.decode "$decoder" "$lattice_beam" "${options[@]}" -- "$@" || exit
+fi
+
+if $skip_scoring || [ ! -f "$dir/lat.1.gz" ]; then
+  [ "$stage" -le 0 ] || $skip_scoring || fail "$dir: expected lattices to score, found none. Run from --stage 0."
+elif [ ! -x local/score.sh ] || [ ! -f "$data/text" ]; then
+  echo "$0: the lattices are not scored, as that needs local/score.sh and $data/text."
+else
+  # Kaldi's scripts do not quote paths, so awkward ones are reached through plain links.
+  if [[ $data$graph$dir == *[!A-Za-z0-9_./+-]* ]]; then
+    links=$(mktemp -d .kaldi-mel-score.XXXXXX) || exit 1
+    trap 'rm -r "$links"' EXIT
+    for name in data graph dir; do
+      ln -s "$(readlink -f -- "${!name}")" "$links/$name" || exit 1
+      printf -v "$name" %s "$links/$name"
+    done
+  fi
+  # shellcheck disable=SC2086
+  local/score.sh --cmd "$cmd" $scoring_opts "$data" "$graph" "$dir" ||
+    fail "local/score.sh failed. To do without it, give --skip-scoring true."
+fi

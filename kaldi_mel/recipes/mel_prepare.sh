@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# Builds the hierarchy that MEL cuts, once for a model.
+# shellcheck disable=SC2034
+
+cmd=run.pl
+nj=4
+stage=0
+
+usage() {
+  cat <<USAGE
+Usage: $0 [options] <lang> <model-dir> <hierarchy-dir>
+ e.g.: $0 --data data/train --ali exp/tri1_ali data/lang exp/tri1 exp/tri1_hierarchy
+
+Builds the hierarchy that MEL cuts, once for a model.
+
+  --data DIR           training data, to estimate the inner mixtures by EM
+  --ali DIR            its alignments; without them the transcripts are aligned
+  --cmd CMD            how to run jobs: run.pl, queue.pl or slurm.pl (default: $cmd)
+  --nj N               number of jobs, split by speaker (default: $nj)
+  --stage N            above 0, the step does nothing (default: $stage)
+  --config FILE        options, as --name=value or name=value lines
+Other options go to kaldi-mel: see "kaldi-mel prepare --help".
+USAGE
+}
+
+command=prepare counts=3 own="cmd nj stage"
+# shellcheck source-path=SCRIPTDIR
+. "$(dirname "$0")/mel_common.sh" || exit 1
+
+if [ "$stage" -le 0 ]; then
+  exec "$python" -m kaldi_mel prepare "${options[@]}" -- "$@"
+fi
