@@ -72,6 +72,7 @@ def backed_off(
     position = low[samples.pdfs]
     under = (low[full, None] <= position) & (position < high[full, None])
     found = distribution(
-        under @ np.column_stack([samples.biases, samples.biases**2, np.ones(len(position))])
+        under.astype(float)
+        @ np.column_stack([samples.biases, samples.biases**2, np.ones(len(position))])
     )
     return BiasDistribution(found.mean[index], found.variance[index])

@@ -8,13 +8,12 @@ import numpy as np
 
 from kaldi_mel.adapt.mllr import free_columns
 from kaldi_mel.adapt.speech import Block, Source, Speech
-from kaldi_mel.model.arrays import Floats, identity_transform, pair_products, triangle_index
+from kaldi_mel.model.arrays import Floats, identity_transform, triangle_index, weighted_grams
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.model.stats import tiles
 from kaldi_mel.options import TRANSFORM_KINDS, MethodOptions
 
-_BATCH = 1024  # frames whose outer products are held at once
 _SAMPLE = 4000  # Gaussians that stand for the whole model in the smoothing statistics
 _LEAST_SMOOTHING = 1e-2  # frames; keeps constant features from making a singular system
 SWEEPS = 40  # as in Kaldi
@@ -39,16 +38,9 @@ class FmllrStats:
 def _weighted_stats(
     points: Floats, scaled_means: Floats, precisions: Floats, frames: float
 ) -> FmllrStats:
-    dim = points.shape[1]
-    extended = np.ones((len(points), dim + 1), dtype=np.float32)
-    extended[:, :-1] = points
-    gram = np.zeros(((dim + 1) * (dim + 2) // 2, dim))
-    for start in range(0, len(points), _BATCH):
-        rows = slice(start, start + _BATCH)
-        gram += pair_products(extended[rows]) @ precisions[rows]
-    return FmllrStats(
-        frames, gram.T[:, triangle_index(dim + 1)], scaled_means.T.astype(float) @ extended
-    )
+    gram = weighted_grams(points, precisions).take(triangle_index(points.shape[1] + 1), axis=1)
+    scaled = scaled_means.astype(float)
+    return FmllrStats(frames, gram, np.column_stack([scaled.T @ points, scaled.sum(axis=0)]))
 
 
 def accumulate_fmllr(
@@ -98,19 +90,21 @@ def solve_fmllr(
     inverse_gram = np.zeros_like(stats.gram)
     inverse_gram[within] = np.linalg.inv(stats.gram[within])
     centres = (inverse_gram @ stats.moment[:, :, None])[:, :, 0]
+    cofactors = np.zeros((dim, dim + 1))  # of the square part, over its determinant
+    # The loop's time goes to calls, not to arithmetic: hence views made once, and `dot`, not `@`.
+    laters = [cofactors[row + 1 :] for row in range(dim)]
+    views = list(zip(transform, cofactors, laters, inverse_gram, centres, strict=True))
+    frames = float(stats.frames)
     for _ in range(1 if kind == "diag" else sweeps):
-        cofactors = np.zeros((dim, dim + 1))  # of the square part, over its determinant
         cofactors[:, :-1] = np.linalg.inv(transform[:, :-1]).T
-        for row in range(dim):
-            cofactor = cofactors[row].copy()
-            direction = inverse_gram[row] @ cofactor
-            a, b = float(cofactor @ direction), float(cofactor @ centres[row])
+        for row, cofactor, later, inverse, centre in views:
+            direction = inverse.dot(cofactor)
+            a, b = float(cofactor.dot(direction)), float(cofactor.dot(centre))
             # Of the two roots, the one that agrees with b in sign has the higher objective.
-            root = (b * b + 4 * a * stats.frames) ** 0.5
+            root = (b * b + 4 * a * frames) ** 0.5
             step = ((root if b >= 0 else -root) - b) / (2 * a)
-            transform[row] = centres[row] + step * direction
-            later = cofactors[row + 1 :]
-            later -= np.multiply.outer(later @ transform[row], cofactor / (step * a + b))
+            np.add(centre, step * direction, out=row)
+            later -= later.dot(row)[:, None].dot(cofactor[None] / (step * a + b))
     return transform
 
 

@@ -11,10 +11,10 @@ from kaldi_mel.model.arrays import (
     Floats,
     Ints,
     identity_transform,
-    pair_products,
     run_starts,
     sum_by,
     triangle_index,
+    weighted_grams,
 )
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
@@ -24,7 +24,6 @@ from kaldi_mel.options import TRANSFORM_KINDS, MethodOptions
 
 # A system whose Cholesky pivots fall below this share of its diagonal counts as singular.
 _SMALLEST_PIVOT = 1e-5
-_BATCH = 1024  # Gaussians whose outer products are held at once
 _SAMPLE = 4000  # Gaussians that stand for the whole model in the smoothing statistics
 
 
@@ -41,14 +40,11 @@ class Equations:
 
 def equations(means: Floats, precisions: Floats, counts: Floats, residuals: Floats) -> Equations:
     """The normal equations of a set of Gaussians. `residuals` are sums of x - mean."""
-    dim = means.shape[1]
-    extended = np.ones((len(means), dim + 1), dtype=np.float32)
-    extended[:, :-1] = means
-    weights = precisions * counts[:, None].astype(np.float32)
-    gram = np.zeros(((dim + 1) * (dim + 2) // 2, dim))
-    for start in range(0, len(means), _BATCH):
-        gram += pair_products(extended[start : start + _BATCH]) @ weights[start : start + _BATCH]
-    return Equations(gram.T, (precisions * residuals).T @ extended)
+    weighted = precisions * residuals
+    return Equations(
+        weighted_grams(means, precisions * counts[:, None].astype(np.float32)),
+        np.column_stack([weighted.T @ means, weighted.sum(axis=0)]),
+    )
 
 
 @cache
@@ -77,19 +73,17 @@ def solve(
     """
     dim = len(system.moment)
     columns, entries = free_columns(kind, dim), _gram_entries(kind, dim)
-    gram, moment = (
-        system.gram.ravel().take(entries),
-        np.take_along_axis(system.moment, columns, axis=1),
-    )
+    free = (np.arange(dim)[:, None], columns)
+    gram, moment = system.gram.take(entries), system.moment[free][:, :, None]
     change = np.zeros((dim, dim + 1))
     if toward is None or pull is None:
         if not _well_conditioned(gram):
             return None
     else:
         change += toward
-        moment = moment - (gram @ np.take_along_axis(toward, columns, axis=1)[:, :, None])[:, :, 0]
-        gram += pull.ravel().take(entries)
-    change[np.arange(dim)[:, None], columns] += np.linalg.solve(gram, moment[:, :, None])[:, :, 0]
+        moment = moment - gram @ toward[free][:, :, None]
+        gram += pull.take(entries)
+    change[free] += np.linalg.solve(gram, moment)[:, :, 0]
     return change
 
 
@@ -106,7 +100,7 @@ def typical_gram(gmms: Gmms) -> Floats:
     """The Gram matrix of one frame drawn from the model, made safely positive definite."""
     some = slice(None, None, max(1, len(gmms.weights) // _SAMPLE))
     means, precisions = gmms.means[some], gmms.precisions[some]
-    gram = equations(means, precisions, np.full(len(means), 1 / len(means)), 0 * means).gram.copy()
+    gram = equations(means, precisions, np.full(len(means), 1 / len(means)), 0 * means).gram
     diagonal = triangle_index(gmms.dim + 1).diagonal()
     gram[:, diagonal] += 1e-3 * np.outer(
         precisions.mean(axis=0), [*(1 / precisions).mean(axis=0), 1]
@@ -185,8 +179,8 @@ def _equations_by_node(gmms: Gmms, stats: Stats, nodes: Ints) -> dict[int, Equat
     means, precisions = (
         values.take(stats.gaussians[order], axis=0) for values in (gmms.means, gmms.precisions)
     )
-    counts = stats.counts[order]
-    residuals = stats.sums[order] - counts[:, None] * means
+    counts, residuals = stats.counts[order], stats.sums[order]
+    residuals -= counts[:, None] * means
     bounds = [*run_starts(nodes[order]).tolist(), len(order)]
     return {
         int(nodes[order[low]]): equations(
@@ -201,7 +195,7 @@ def _node_change(
 ) -> tuple[Floats, str]:
     dim = gmms.dim
     kinds = TRANSFORM_KINDS[: TRANSFORM_KINDS.index(regression.kind) + 1]
-    change = np.zeros((dim, dim + 1))
+    change: Floats = np.zeros((dim, dim + 1))
     if regression.smoothing > 0:
         # A top node has no parent to lean on, so each kind leans on the simpler one before it.
         change = change if parent is None else parent

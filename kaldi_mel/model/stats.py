@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_mel.model.arrays import Bools, Floats, Ints, run_starts
+from kaldi_mel.model.arrays import Bools, Floats, Ints, padded_ranges, run_starts
 from kaldi_mel.model.gmm import Gmms
 
 # A Gaussian with less than this share of one frame counts as unseen.
 MIN_COUNT = 1e-3
+_TILE_FRAMES = 1536  # few enough to stay in the processor's cache
+_FLOOR = -50  # on log-posteriors; keeps denormal numbers, which are slow, out of the products
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,27 +85,32 @@ def tiles(gmms: Gmms, expanded: Floats, pdfs: Ints) -> Iterator[Tile]:
     seen, lengths = pdfs[order[starts]], np.diff(starts, append=len(order))
     order = np.append(order, len(expanded) - 1)
     sizes = gmms.sizes[seen]
-    shapes = np.ceil(np.log2(lengths)) * 64 + np.ceil(np.log2(np.maximum(sizes / 11, 1)))
-    for shape in np.unique(shapes):
-        members = np.flatnonzero(shapes == shape)
-        rows = order[_padded(starts[members], lengths[members], len(order) - 1)]
-        gaussians = _padded(gmms.offsets[seen[members]], sizes[members], len(gmms.weights))
+    for members in _alike(lengths, sizes):
+        rows = order[padded_ranges(starts[members], lengths[members], len(order) - 1)]
+        gaussians = padded_ranges(gmms.offsets[seen[members]], sizes[members], len(gmms.weights))
         frames, packed = expanded.take(rows, axis=0), gmms.packed.take(gaussians, axis=0)
         scores = np.empty((gaussians.shape[1], *rows.shape), dtype=np.float32)
         np.matmul(packed, frames.transpose(0, 2, 1), out=scores.transpose(1, 0, 2))
-        peak = scores.max(axis=0)
+        peak = np.maximum.reduce(scores)
         scores -= peak
-        # The floor keeps denormal numbers, which are slow, out of the products.
-        np.exp(np.maximum(scores, -50, out=scores), out=scores)
-        total = scores.sum(axis=0)
+        np.maximum(scores, np.full_like(peak, _FLOOR), out=scores)  # a scalar would be slower
+        total = np.add.reduce(np.exp(scores, out=scores))
         scores /= total
         log_likelihoods = (peak + np.log(total)) * frames[:, :, -1]
         yield Tile(rows, gaussians, frames, packed, scores, log_likelihoods)
 
 
-def _padded(starts: Ints, sizes: Ints, padding: int) -> Ints:
-    steps = np.arange(sizes.max())
-    return np.where(steps < sizes[:, None], starts[:, None] + steps, padding)
+def _alike(lengths: Ints, sizes: Ints) -> Iterator[Ints]:
+    """Groups of pdfs that need little padding. Long runs of frames are matched more closely."""
+    octaves = np.log2(lengths)
+    shapes = np.ceil(np.maximum(octaves, 3 * octaves - 8)) * 64
+    shapes += np.ceil(np.log2(np.maximum(sizes / 11, 1)))
+    order = np.argsort(shapes, kind="stable")
+    bounds = [*run_starts(shapes[order].astype(int)).tolist(), len(order)]
+    for low, high in zip(bounds[:-1], bounds[1:], strict=True):
+        step = -(-_TILE_FRAMES // int(lengths[order[low]]))
+        for start in range(low, high, step):
+            yield order[start : min(start + step, high)]
 
 
 def accumulate(gmms: Gmms, expanded: Floats, pdfs: Ints, *, dominant: bool = False) -> Stats:
@@ -118,15 +125,15 @@ def accumulate(gmms: Gmms, expanded: Floats, pdfs: Ints, *, dominant: bool = Fal
             components = np.arange(len(posteriors))[:, None, None]
             posteriors = (posteriors.argmax(axis=0) == components).astype(np.float32)
         sums = posteriors.transpose(1, 0, 2) @ tile.frames
-        seen = sums[:, :, -1] > MIN_COUNT
-        gaussians.append(tile.gaussians[seen])
-        moments.append(sums[seen])
+        seen = np.flatnonzero(sums[:, :, -1] > MIN_COUNT)
+        gaussians.append(tile.gaussians.take(seen))
+        moments.append(sums.reshape(-1, sums.shape[2]).take(seen, axis=0))
         total += float(tile.log_likelihoods.sum(dtype=np.float64))
     if not gaussians:
         return no_stats(gmms.dim)
     index = np.concatenate(gaussians)
     order = np.argsort(index)
-    return Stats(index[order], np.concatenate(moments)[order].astype(np.float64), total)
+    return Stats(index[order], np.concatenate(moments).take(order, axis=0).astype(float), total)
 
 
 def aligned_log_likelihoods(gmms: Gmms, expanded: Floats, pdfs: Ints) -> Floats:

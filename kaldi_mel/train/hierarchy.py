@@ -35,8 +35,8 @@ def build_hierarchy(
     builder = TreeBuilder(gmms.num_pdfs)
     roots = np.array([_project(builder, sorted(members[state])) for state in states])
     state_of_pdf = np.zeros(gmms.num_pdfs, dtype=np.int64)
-    for index, state in enumerate(states):
-        state_of_pdf[[pdf for _, pdf in members[state]]] = index
+    for index, key in enumerate(states):
+        state_of_pdf[[pdf for _, pdf in members[key]]] = index
     phone_of_state, hmm_state = np.array(states).T
     silent = np.ones(len(names), dtype=bool)
     silent[[group for phone, group in group_of.items() if phone not in silence]] = False

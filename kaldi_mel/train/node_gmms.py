@@ -9,6 +9,7 @@ from kaldi_mel.model.stats import tiles
 
 _MIN_FRAMES = 10  # a Gaussian with fewer keeps its mean and variance
 _VARIANCE_FLOOR = 0.01  # as a share of the variance before the update
+_MERGE_ROWS = 32  # components whose losses with all others are found at once
 _Mixture = tuple[Floats, Floats, Floats]  # frames, means and variances of its components
 
 
@@ -20,7 +21,7 @@ def merged_gmms(hierarchy: Hierarchy, leaves: Gmms) -> Gmms:
         if node < leaves.num_pdfs:
             own = slice(leaves.offsets[node], leaves.offsets[node + 1])
             frames = np.maximum(leaves.weights[own], 1e-8) * hierarchy.occupancy[node]
-            mixture = (frames, leaves.means[own], 1 / leaves.precisions[own])
+            mixture: _Mixture = (frames, leaves.means[own], 1 / leaves.precisions[own])
         else:
             children = mixtures.pop(node)
             frames, means, variances = (
@@ -42,27 +43,32 @@ def _merge(frames: Floats, means: Floats, variances: Floats, size: int) -> _Mixt
     own_cost = frames * np.log(variances).sum(axis=1)
     alive = np.ones(len(frames), dtype=bool)
 
-    def joined(one: int) -> tuple[Floats, Floats]:
-        """The loss and the variance when component `one` joins each of the others."""
-        total = frames + frames[one]
-        share = (frames / total)[:, None]
-        spread = (
-            share * (variances + (1 - share) * (means - means[one]) ** 2)
+    def joined(one: Ints | int, other: slice | int) -> Floats:
+        """The variance of the two components together. The indices broadcast."""
+        share = (frames[other] / (frames[other] + frames[one]))[..., None]
+        spread: Floats = (
+            share * (variances[other] + (1 - share) * (means[other] - means[one]) ** 2)
             + (1 - share) * variances[one]
         )
-        loss = total * np.log(spread).sum(axis=1) - own_cost - own_cost[one]
-        loss[one] = np.inf
-        return np.where(alive, loss, np.inf), spread
+        return spread
 
-    losses = np.array([joined(one)[0] for one in range(len(frames))])
+    def loss(one: Ints | int) -> Floats:
+        """What is lost when `one` joins each component."""
+        cost = (frames + frames[one]) * np.log(joined(one, slice(None))).sum(axis=-1)
+        return np.where(alive & (index != one), cost - own_cost - own_cost[one], np.inf)
+
+    index = np.arange(len(frames))
+    losses = np.concatenate(
+        [loss(index[at : at + _MERGE_ROWS, None]) for at in index[::_MERGE_ROWS]]
+    )
     for _ in range(len(frames) - size):
         kept, gone = divmod(int(losses.argmin()), len(frames))
-        variances[kept] = joined(kept)[1][gone]
+        variances[kept] = joined(kept, gone)
         frames[kept] += frames[gone]
         means[kept] += (means[gone] - means[kept]) * frames[gone] / frames[kept]
         own_cost[kept] = frames[kept] * np.log(variances[kept]).sum()
         alive[gone] = False
-        losses[kept] = losses[:, kept] = joined(kept)[0]
+        losses[kept] = losses[:, kept] = loss(kept)
         losses[gone] = losses[:, gone] = np.inf
     return frames[alive], means[alive], variances[alive]
 
