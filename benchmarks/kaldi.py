@@ -1,0 +1,93 @@
+"""Kaldi's side of every row: its programs with their pipes, as its own steps run them."""
+
+import shlex
+import shutil
+from pathlib import Path
+
+from benchmarks.bed import DECODING, Bed
+from benchmarks.inputs import Sample
+from benchmarks.measure import Cost, measure
+from kaldi_mel.formats.text import read_symbols, read_table
+from kaldi_mel.options import AlignOptions, MethodOptions
+
+_HELPERS = ("apply-cmvn", "add-deltas", "ali-to-post", "weight-silence-post", "gmm-make-regtree",
+            "compile-train-graphs")  # fmt: skip
+REGTREE_CLASSES = 32
+
+
+def has(program: str) -> bool:
+    return all(shutil.which(name) for name in (program, *_HELPERS))
+
+
+def _line(*words: object) -> str:
+    return shlex.join(map(str, words))
+
+
+def _features(bed: Bed, sample: Sample) -> str:
+    data, options = sample.path, (bed.model / "cmvn_opts").read_text().split()
+    inputs = (f"--utt2spk=ark:{data}/utt2spk", f"scp:{data}/cmvn.scp", f"scp:{data}/feats.scp")
+    return f"ark,s,cs:{_line('apply-cmvn', *options, *inputs)} ark:- | add-deltas ark:- ark:- |"
+
+
+def _alignments(sample: Sample) -> str:
+    return f"ark,s,cs:{_line('gunzip', '-c', sample.path / 'ali.1.gz')} |"
+
+
+def _silence(bed: Bed) -> str:
+    return (bed.lang / "phones" / "silence.csl").read_text().strip()
+
+
+def _adapt(bed: Bed, sample: Sample, command: list[str], *more: object) -> Cost:
+    """Silence has weight 0, which spares Kaldi its frames."""
+    model = bed.model / "final.mdl"
+    weighted = _line("weight-silence-post", 0, _silence(bed), model, "ark:-", "ark:-")
+    posteriors = f"{_alignments(sample)} ali-to-post ark:- ark:- | {weighted} |"
+    inputs = (f"--spk2utt=ark:{sample.path}/spk2utt", model, _features(bed, sample), posteriors)
+    return measure([*command, *inputs, *more, f"ark:{bed.fresh()}"])
+
+
+def mllr(bed: Bed, sample: Sample) -> Cost:
+    """The regression tree is made beforehand, as the hierarchy is."""
+    regtree, occupancy = bed.fresh(), f"--state-occs={bed.model}/final.occs"
+    options = (f"--max-leaves={REGTREE_CLASSES}", f"--sil-phones={_silence(bed)}", occupancy)
+    measure(["gmm-make-regtree", *options, bed.model / "final.mdl", regtree])
+    command = ["gmm-est-regtree-mllr", f"--mllr-min-count={MethodOptions.min_count}"]
+    return _adapt(bed, sample, command, regtree)
+
+
+def fmllr(bed: Bed, sample: Sample) -> Cost:
+    return _adapt(bed, sample, ["gmm-est-fmllr"])
+
+
+def map_means(bed: Bed, sample: Sample) -> Cost:
+    command = ["gmm-adapt-map", "--update-flags=m", f"--mean-tau={MethodOptions.map_tau}"]
+    return _adapt(bed, sample, command)
+
+
+def accumulate(bed: Bed, sample: Sample) -> Cost:
+    inputs = (bed.model / "final.mdl", _features(bed, sample), _alignments(sample))
+    return measure(["gmm-acc-stats-ali", *inputs, bed.fresh()])
+
+
+def decode(bed: Bed, sample: Sample, model: Path, graph: Path, words: Path) -> Cost:
+    inputs = (model / "final.mdl", graph / "HCLG.fst", _features(bed, sample))
+    return measure(["gmm-decode-faster", *DECODING, *inputs, f"ark,t:{words}"])
+
+
+def align(bed: Bed, sample: Sample) -> Cost:
+    """The transcripts are turned into numbers beforehand, in Kaldi's favour."""
+    words, unknown = read_symbols(bed.lang / "words.txt"), int((bed.lang / "oov.int").read_text())
+    numbered, model = bed.fresh(), bed.model / "final.mdl"
+    numbered.write_text(
+        "".join(
+            f"{key} {' '.join(str(words.get(word, unknown)) for word in text.split())}\n"
+            for key, text in read_table(sample.path / "text").items()
+        )
+    )
+    inputs = (bed.model / "tree", model, bed.lang / "L.fst", f"ark:{numbered}")
+    graphs = f"ark:{_line('compile-train-graphs', *inputs)} ark:- |"
+    scales = ("--transition-scale=1", "--acoustic-scale=0.1", "--self-loop-scale=0.1")
+    beams = (f"--beam={AlignOptions.align_beam}", f"--retry-beam={AlignOptions.retry_beam}")
+    output = f"ark:| gzip -c > {_line(bed.fresh())}"
+    features = _features(bed, sample)
+    return measure(["gmm-align-compiled", *scales, *beams, model, graphs, features, output])

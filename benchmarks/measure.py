@@ -1,0 +1,66 @@
+"""What a whole process costs, with all of its children."""
+
+import json
+import os
+import platform
+import re
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class BenchmarkError(Exception):
+    """An input is missing, or a program failed."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu: float  # user and system seconds
+    wall: float
+    megabytes: float  # the peak of the largest process
+    products: float = 0  # CPU seconds in matrix products, where they were timed
+
+
+def measure(command: Sequence[object]) -> Cost:
+    """A child's peak memory starts at its parent's, so this file, run alone, is the parent."""
+    words = [str(word) for word in command]
+    done = subprocess.run(
+        [sys.executable, "-I", __file__, *words],
+        capture_output=True,
+        text=True,
+        errors="replace",
+        check=False,
+    )
+    if done.returncode:
+        raise BenchmarkError(f"`{' '.join(words)}` failed:\n{done.stderr[-2000:]}")
+    return Cost(*json.loads(done.stdout))
+
+
+def hardware() -> str:
+    described = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", described.read_text()) if described.exists() else None
+    return (
+        f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, "
+        f"load {os.getloadavg()[0]:.1f}, Python {platform.python_version()}"
+    )
+
+
+def _watch(command: list[str]) -> int:
+    start = time.perf_counter()
+    status = subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode
+    wall, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps([usage.ru_utime + usage.ru_stime, wall, peak / 1e6]))
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(_watch(sys.argv[1:]))

@@ -1,0 +1,98 @@
+"""The benchmark runs, on a test bed of the golden files. No time is judged."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks import inputs
+from benchmarks.measure import BenchmarkError, measure
+from benchmarks.products import Clocked
+from kaldi_mel.cli.main import main
+from kaldi_mel.corpus.system import read_system
+from tests.paths import GOLDEN, INPUTS, MODEL, ROOT, needs_kaldi
+
+
+@pytest.fixture(scope="module")
+def bed(tmp_path_factory):
+    bed = tmp_path_factory.mktemp("bed")
+    shutil.copytree(MODEL, bed / "exp" / "tri1")
+    shutil.copytree(GOLDEN / "lang", bed / "data" / "lang")
+    shutil.copytree(GOLDEN / "data", bed / "data" / "learners_prior")
+    shutil.copytree(GOLDEN / "data", bed / "data", dirs_exist_ok=True)  # what the scp files name
+    assert main(["align", *map(str, INPUTS), str(bed / "exp" / "tri1_ali_learners_prior")]) == 0
+    return bed
+
+
+def benchmark(*words, path=os.environ["PATH"]):
+    command = [sys.executable, "-m", "benchmarks", *map(str, words)]
+    environment = {**os.environ, "PATH": path}
+    return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+def rows(done):
+    """Each row's cells by its name, after checking that they fit their table's head."""
+    assert done.returncode == 0, done.stderr
+    found = {}
+    for table in done.stdout.split("\n\n")[1:]:
+        head, _, *lines = (line.strip("| ").split(" | ") for line in table.splitlines())
+        assert {len(cells) for cells in lines} == {len(head)}
+        found |= {cells[0].strip("`"): cells for cells in lines}
+    return found
+
+
+def test_without_kaldi_the_baseline_is_real_time(bed):
+    words = ("map", "auto", "speakers", "--speakers=1", "--scale=0.001")
+    found = rows(benchmark(bed, *words, path=""))
+    assert list(found) == ["map", "auto", "speakers"]
+    assert "real time" in found["map"]
+    assert found["speakers"][5].startswith("10 speakers")
+
+
+@needs_kaldi
+def test_with_kaldi_its_program_is_the_baseline(bed):
+    assert "`gmm-est-fmllr`" in rows(benchmark(bed, "fmllr", "--speakers=1"))["fmllr"]
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [([], "expected a test bed"), (["mlr"], "unknown row mlr"), (["--speakers=0"], "positive")],
+)
+def test_bad_arguments(tmp_path, words, said):
+    done = benchmark(tmp_path, *words)
+    assert done.returncode != 0
+    assert said in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_peak_memory_is_that_of_the_largest_descendant_and_not_ours():
+    ballast = np.ones(200_000_000, dtype=np.uint8)
+    grandchild = ["sh", "-c", '"$0" -c "b\'x\' * 100_000_000"; true', sys.executable]
+    assert 100 < measure(grandchild).megabytes < ballast.nbytes / 1e6
+
+
+def test_a_failed_program_gives_no_figure():
+    with pytest.raises(BenchmarkError, match="broken"):
+        measure(["sh", "-c", "echo broken >&2; exit 3"])
+
+
+def test_both_spellings_of_a_product_are_clocked():
+    clocked = Clocked().visit(ast.parse("(a @ b) * np.matmul(c, d, out=e)"))
+    assert ast.unparse(clocked) == "product_clock(a, b) * product_clock(c, d, out=e, via=np.matmul)"
+
+
+def test_enlarged_inputs_are_valid(bed, run, tmp_path, system):
+    ali_dir = bed / "exp" / "tri1_ali_learners_prior"
+    talker = inputs.read_talkers(bed / "data" / "learners_prior", ali_dir)[0]
+    long = inputs.in_one_breath(inputs.talking_for(talker, 60), tmp_path / "feats.ark")
+    sample = inputs.write_sample(tmp_path / "long", [long])
+    inputs.write_split_model(MODEL, tmp_path / "model", 3)
+
+    assert (len(long.takes), sample.seconds >= 60) == (1, True)
+    sizes = read_system(tmp_path / "model").model.gmms.sizes
+    assert sizes.tolist() == (3 * system.model.gmms.sizes).tolist()
+    run("check", "--ali", sample.path, sample.path, GOLDEN / "lang", tmp_path / "model")
