@@ -23,6 +23,8 @@ _THREAD_VARIABLES = (
 
 def main(argv: list[str] | None = None) -> int:
     name, *words = (sys.argv[1:] if argv is None else argv) or [""]
+    if name == "help" and words:
+        name, words = words[0], ["--help"]
     if name in (*_HELP, "help", "--version"):
         print(f"kaldi-mel {__version__}" if name == "--version" else overview())
         return 0

@@ -48,9 +48,12 @@ def parse(name: str, words: list[str]) -> Request:
     every = {key for other in COMMANDS.values() for key in other.fields}
     for key, text, where in configured + given:
         if key not in every:
-            raise unknown_option(key, fields, where)
-        if key in fields:
-            parse_value(fields[key], text, where)
+            raise UsageError(str(unknown_option(key, fields, where)))
+        try:
+            if key in fields:
+                parse_value(fields[key], text, where)
+        except KaldiMelError as error:
+            raise UsageError(str(error)) from None
     texts = [(key, text) for key, text, _ in configured + given if key in fields]
     return Request(name, _arguments(command.arguments, positional), texts)
 

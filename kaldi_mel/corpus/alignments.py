@@ -23,11 +23,12 @@ def job_files(folder: Path, stem: str) -> list[Path]:
     """`<stem>.JOB`, gzipped or not. With `num_jobs`, files left by a larger run are ignored."""
     pattern = re.compile(rf"{stem}(?:\.([0-9]+))?(?:\.ark|\.txt)?(?:\.gz)?")
     jobs = read_text(folder / "num_jobs").strip() if (folder / "num_jobs").exists() else ""
+    jobs = jobs if re.fullmatch("[1-9][0-9]{0,8}", jobs) else ""
     return [
         file
         for file in (sorted(folder.iterdir()) if folder.is_dir() else [])
         if (match := pattern.fullmatch(file.name))
-        and not (match[1] and jobs.isdecimal() and int(match[1]) > int(jobs))
+        and not (match[1] and jobs and int(match[1]) > int(jobs))
     ]
 
 
@@ -105,6 +106,13 @@ def read_transforms(path: Path, dim: int, wanted: Container[str]) -> dict[str, F
                     f"{file}: speaker {key}: expected a finite {dim} x {dim + 1} transform, found "
                     f"shape {matrix.shape}.\nUse transforms that were estimated for this model."
                 )
+            if np.linalg.slogdet(matrix[:, :dim])[0] == 0:
+                raise KaldiMelError(
+                    f"{file}: speaker {key}: expected an invertible transform, found a singular one.\n"
+                    "Estimate the transforms again."
+                )
+            if nfc(key) in transforms:
+                raise KaldiMelError(f"{file}: duplicate key {key}. Remove the stale transforms.")
             if nfc(key) in wanted:
                 transforms[nfc(key)] = np.pad(matrix, ((0, 0), (0, dim + 1 - matrix.shape[1])))
     return transforms

@@ -19,6 +19,10 @@ class Utterance:
     audio: str | Path | None = None  # its recording's entry in wav.scp, or a file
     recording: str = ""
     span: tuple[float, float] | None = None  # seconds within the recording
+    channel: int | None = None  # from 0; by default the channels are averaged
+
+
+_Segment = tuple[str, tuple[float, float] | None, int | None]  # recording, span, channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +39,10 @@ class Data:
     speakers: list[Speaker]  # sorted
     allow_pipes: bool = True
     unassigned: list[str] = field(default_factory=list)  # utterances that have no speaker
+    _sources: dict[str, ScpSource] = field(default_factory=dict, init=False, repr=False)
 
     def scp(self, name: str) -> ScpSource:
-        return ScpSource(self.path / name, self.allow_pipes)
+        return self._sources.setdefault(name, ScpSource(self.path / name, self.allow_pipes))
 
 
 def read_data(path: Path, *, allow_pipes: bool = True) -> Data:
@@ -48,18 +53,17 @@ def read_data(path: Path, *, allow_pipes: bool = True) -> Data:
         from kaldi_mel.corpus.folders import read_folders
 
         return read_folders(path)
-    text, cmvn, accents = (
-        optional_table(path / name) for name in ("text", "cmvn.scp", "spk2accent")
-    )
+    text = optional_table(path / "text")
+    cmvn, accents = _entries(path / "cmvn.scp"), _entries(path / "spk2accent")
     owners = _owners(path)
     features, audio, segments = _sources(path)
     utterances, names = defaultdict(list), {}
     for normal, (key, speaker) in owners.items():
-        recording, span = segments.get(normal, (key, None))
+        recording, span, channel = segments.get(normal, (key, None, None))
         entry = audio.get(nfc(recording))
         names[nfc(speaker)] = speaker
         utterances[nfc(speaker)].append(
-            Utterance(key, text.get(normal), features.get(normal), entry, recording, span)
+            Utterance(key, text.get(normal), features.get(normal), entry, recording, span, channel)
         )
     speakers = [
         Speaker(
@@ -73,6 +77,11 @@ def read_data(path: Path, *, allow_pipes: bool = True) -> Data:
 
 def optional_table(path: Path) -> dict[str, str]:
     return read_table(path) if os.path.lexists(path) else {}
+
+
+def _entries(path: Path) -> dict[str, str]:
+    """A key with nothing after it counts as missing."""
+    return {key: value for key, value in optional_table(path).items() if value}
 
 
 def _owners(path: Path) -> dict[str, tuple[str, str]]:
@@ -100,27 +109,31 @@ def _owners(path: Path) -> dict[str, tuple[str, str]]:
     return owners
 
 
-def _sources(
-    path: Path,
-) -> tuple[dict[str, str], dict[str, str], dict[str, tuple[str, tuple[float, float] | None]]]:
-    features, audio = optional_table(path / "feats.scp"), {}
-    if not features:
-        audio = optional_table(path / "wav.scp")
+def _sources(path: Path) -> tuple[dict[str, str], dict[str, str], dict[str, _Segment]]:
+    features = _entries(path / "feats.scp")
+    audio = {} if features else _entries(path / "wav.scp")
     if not features and not audio:
         raise KaldiMelError(
             f"{path}: expected entries in feats.scp or wav.scp, found none. Add one of them."
         )
-    segments: dict[str, tuple[str, tuple[float, float] | None]] = {}
-    for key, value in optional_table(path / "segments").items():
-        fields = value.split()
-        try:
-            start, end = float(fields[1]), float(fields[2])
-        except (IndexError, ValueError):
-            start = end = math.nan
-        if not (math.isfinite(start + end) and start >= 0 and (end >= start or end == -1)):
-            raise KaldiMelError(
-                f"{path / 'segments'}: key {key}: expected `<recording> <start> <end>` in seconds, "
-                f"found {value[:60]!r}.\nCorrect the line."
-            )
-        segments[key] = (fields[0], (start, end))
+    segments = {
+        key: _segment(path / "segments", key, value)
+        for key, value in optional_table(path / "segments").items()
+    }
     return features, audio, segments
+
+
+def _segment(file: Path, key: str, value: str) -> _Segment:
+    fields = value.split()
+    try:
+        start, end = float(fields[1]), float(fields[2])
+        channel = int(" ".join(fields[3:])) if fields[3:] else None
+    except (IndexError, ValueError):
+        start, end, channel = math.nan, math.nan, None
+    in_order = math.isfinite(start + end) and start >= 0 and (end >= start or end == -1)
+    if not in_order or (channel or 0) < 0:
+        raise KaldiMelError(
+            f"{file}: key {key}: expected `<recording> <start> <end> [<channel>]`, in seconds, "
+            f"found {value[:60]!r}.\nCorrect the line."
+        )
+    return fields[0], (start, end), channel

@@ -9,7 +9,6 @@ import numpy as np
 from kaldi_mel.corpus.data import Data, Speaker, Utterance
 from kaldi_mel.corpus.mfcc import MfccSpec, compute_mfcc
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
-from kaldi_mel.formats.archive import ScpSource
 from kaldi_mel.model.arrays import Floats
 
 # How many of a speaker's frames stay in memory. The rest are read again when needed.
@@ -86,8 +85,8 @@ def usable(frames: Floats) -> Floats:
 
 
 @lru_cache(maxsize=1)  # the segments of a recording follow each other
-def _piped_audio(scp: ScpSource, recording: str, entry: str) -> bytes | None:
-    return scp.pipe(recording, entry)
+def _sound(data: Data, recording: str, entry: str) -> Path | bytes:
+    return data.scp("wav.scp").sound(recording, entry)
 
 
 class SpeakerFeatures:
@@ -117,7 +116,9 @@ class SpeakerFeatures:
             from kaldi_mel.formats.audio import read_audio
 
             mfcc = self._spec.mfcc
-            samples = read_audio(*self._audio(utterance), mfcc.sample_frequency, utterance.span)
+            samples = read_audio(
+                *self._audio(utterance), mfcc.sample_frequency, utterance.span, utterance.channel
+            )
             raw = compute_mfcc(samples, mfcc)
         raw = usable(raw)
         if raw.shape[1] != self._spec.raw_dim:
@@ -143,13 +144,12 @@ class SpeakerFeatures:
     def _audio(self, utterance: Utterance) -> tuple[Path | bytes, str]:
         """The utterance's recording, and its name for messages."""
         if utterance.audio is None:
-            raise UnusableUtteranceError("missing from feats.scp or wav.scp")
+            raise UnusableUtteranceError("missing from feats.scp, wav.scp or segments")
         if isinstance(utterance.audio, Path):
             return utterance.audio, str(utterance.audio)
-        scp = self._data.scp("wav.scp")
-        if (piped := _piped_audio(scp, utterance.recording, utterance.audio)) is not None:
-            return piped, f"{scp.path}: key {utterance.recording}"
-        return scp.locate(utterance.audio), utterance.audio
+        sound = _sound(self._data, utterance.recording, utterance.audio)
+        in_scp = f"{self._data.path / 'wav.scp'}: key {utterance.recording}"
+        return sound, in_scp if isinstance(sound, bytes) else str(sound)
 
     @cached_property
     def cmvn(self) -> Floats:
@@ -163,7 +163,11 @@ class SpeakerFeatures:
                     f"{scp.path}: speaker {self._speaker.name}: expected statistics of shape "
                     f"{shape}, found {stats.shape}.\nCompute them again, or remove the file."
                 )
-            if np.isfinite(stats).all() and stats[0, -1] >= 1:
+            if (
+                stats[0, -1] >= 1
+                and np.all(np.abs(stats[0]) < _MAX_VALUE * stats[0, -1])
+                and np.isfinite(stats).all()
+            ):
                 return stats
         total = np.zeros(shape)
         for utterance in self._speaker.utterances:

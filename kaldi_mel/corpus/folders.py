@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from kaldi_mel.corpus.data import Data, Speaker, Utterance, optional_table
-from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.errors import KaldiMelError, describe
 from kaldi_mel.formats.text import nfc, read_text
 from kaldi_mel.formats.textgrid import read_textgrid
 
@@ -19,12 +19,19 @@ _NOT_SPEAKERS = ("notes", "phones", "phone")
 def read_folders(path: Path) -> Data:
     """Each folder that holds audio is a speaker."""
     found: list[tuple[str, Utterance]] = []
-    for folder, subfolders, names in os.walk(os.path.abspath(path), followlinks=True):
+    walked: set[Path] = set()
+    for folder, subfolders, names in os.walk(
+        os.path.abspath(path), onerror=_fail, followlinks=True
+    ):
         real = Path(folder).resolve()
         subfolders[:] = sorted(
             name for name in subfolders
-            if name[0] != "." and not real.is_relative_to((real / name).resolve())  # a link back up
+            if name[0] != "." and not real.is_relative_to(os.path.realpath(real / name))  # a link back up
         )  # fmt: skip
+        if real in walked:  # by way of another link
+            subfolders.clear()
+            continue
+        walked.add(real)
         by_stem: dict[str, dict[str, Path]] = defaultdict(dict)
         for file in (Path(folder, name) for name in sorted(names) if name[0] != "."):
             by_stem[nfc(file.stem)][file.suffix.lower()] = file
@@ -48,8 +55,13 @@ def read_folders(path: Path) -> Data:
         speakers[name].append(utterance)
     accents = optional_table(path / "spk2accent")
     return Data(
-        path, [Speaker(name, own, None, accents.get(name)) for name, own in speakers.items()]
+        path,
+        [Speaker(name, own, None, accents.get(name) or None) for name, own in speakers.items()],
     )
+
+
+def _fail(error: OSError) -> None:
+    raise KaldiMelError(describe(error))
 
 
 def _as_key(name: str) -> str:

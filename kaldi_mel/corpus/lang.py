@@ -1,5 +1,6 @@
 """A lexicon, from a Kaldi lang directory or from a pronouncing dictionary."""
 
+import logging
 import math
 import os
 import re
@@ -23,6 +24,7 @@ from kaldi_mel.model.fst import Arc, Fst, fst_from_arcs
 
 _SILENCE_NAMES = re.compile(r"(sil|sp|spn|nsn|lau|noise|pau)", re.IGNORECASE)
 _UNKNOWN = "<unk>"
+_log = logging.getLogger(__name__)
 
 
 def without_position(phone: str) -> str:
@@ -122,14 +124,22 @@ class _LangDirectory(Lang):
         self.phones = read_symbols(path / "phones.txt")
         check_phones(path / "phones.txt", self.phones, system)
         named = silence_by_name(self.phones, system)
-        self.silence = frozenset(self._numbers("phones/silence.csl") or named)
-        self.optional_silence = (self._numbers("phones/optional_silence.int") or named or [0])[0]
+        self.silence = frozenset(self._numbers("phones/silence.csl", self.phones) or named)
+        optional = self._numbers("phones/optional_silence.int", self.phones)
+        self.optional_silence = (optional or named or [0])[0]
         self.words = read_symbols(path / "words.txt")
-        self.unknown = next(iter(self._numbers("oov.int")), None)
+        self.unknown = next(iter(self._numbers("oov.int", self.words)), None)
 
-    def _numbers(self, name: str) -> list[int]:
+    def _numbers(self, name: str, symbols: dict[str, int]) -> list[int]:
         file = self.path / name
-        return [int(n) for n in re.findall("[0-9]{1,9}", read_text(file))] if file.exists() else []
+        fields = read_text(file).replace(":", " ").split() if os.path.lexists(file) else []
+        numbers = [int(field) if re.fullmatch("[0-9]{1,9}", field) else -1 for field in fields]
+        if strays := set(numbers).difference(symbols.values()):
+            raise KaldiMelError(
+                f"{file}: expected numbers from {'words.txt' if name == 'oov.int' else 'phones.txt'}, "
+                f"found {fields[numbers.index(min(strays))][:60]!r}.\nRun utils/prepare_lang.sh again."
+            )
+        return numbers
 
     def _read_fst(self, name: str) -> Fst:
         return parse_fst(read_bytes(self.path / name), str(self.path / name))
@@ -166,14 +176,24 @@ class _Dictionary(Lang):
         self._ids = {nfc(name): index for name, index in self.phones.items()}
         silence = silence_by_name(self.phones, system)
         self.silence, self.optional_silence = frozenset(silence), (silence or [0])[0]
-        known = {without_position(name) for name in self._ids}
+        known = {
+            phone for phone in map(without_position, self._ids)
+            if phone in self._ids or all(phone + mark in self._ids for mark in POSITIONS)
+        }  # fmt: skip
         usable = [entry for entry in entries if known.issuperset(entry.phones)]
+        foreign = sorted({phone for entry in entries for phone in entry.phones} - known)
         if 2 * len(usable) <= len(entries):
-            foreign = sorted({phone for entry in entries for phone in entry.phones} - known)
             raise KaldiMelError(
                 f"{path}: expected words in the model's phones, found {len(usable)} such among "
                 f"{len(entries)} (the model lacks: {' '.join(foreign[:12])}).\n"
                 "The dictionary belongs to another model. Use one with the model's phone set."
+            )
+        if foreign:
+            _log.warning(
+                "%s: %d pronunciations are left out, as the model lacks their phones: %s",
+                path,
+                len(entries) - len(usable),
+                " ".join(foreign[:12]),
             )
         noise = (
             system.mfa.silence_phones[1]

@@ -102,7 +102,13 @@ def compute_mfcc(samples: Floats, spec: MfccSpec) -> Floats:
     # We add the dither ourselves, from a fixed seed, so that a run can be repeated exactly.
     frame.dither = 0
     noise = np.random.default_rng(0)
-    computer = knf.OnlineMfcc(options)
+    try:
+        computer = knf.OnlineMfcc(options)
+    except ValueError as error:
+        raise KaldiMelError(
+            f"the MFCC options: expected an even window that fills each mel bin, found others ({error}).\n"
+            "Correct mfcc.conf, or give the model's own with --mfcc-config."
+        ) from None
     for start in range(0, len(samples), _CHUNK):
         chunk = samples[start : start + _CHUNK]
         if spec.dither:

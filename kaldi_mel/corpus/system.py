@@ -1,5 +1,6 @@
 """A trained system: a Kaldi experiment directory or an MFA model."""
 
+import logging
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -30,6 +31,7 @@ from kaldi_mel.options import from_texts
 # The files that make a directory with a final.mdl a valid input to the next step.
 SIDE_FILES = ("tree", "final.alimdl", "final.occs", "final.mat", "full.mat", "lda.mat", "cmvn_opts",
               "delta_opts", "splice_opts", "phones.txt", *META_FILES)  # fmt: skip
+_log = logging.getLogger(__name__)
 _TRAINING_FRAMES = 1500.0  # a pdf's occupancy when the model has none on record
 
 
@@ -145,6 +147,11 @@ def _read_occupancy(files: Bundle, gmms: Gmms) -> Floats:
         counts = read_vector(object_reader(files.read("final.occs"), files.label("final.occs")))
         if len(counts) == gmms.num_pdfs and np.isfinite(counts).all():
             return np.maximum(counts.astype(np.float64), 1)
+        _log.warning(
+            "%s: ignored, as it does not hold a count for each of the model's %d pdfs",
+            files.label("final.occs"),
+            gmms.num_pdfs,
+        )
     return np.full(gmms.num_pdfs, _TRAINING_FRAMES)
 
 
@@ -162,11 +169,14 @@ def _read_plain_gmms(files: Bundle, model: AcousticModel) -> Gmms | None:
     return plain.gmms
 
 
-def _find_mfcc(path: Path, given: Path | None) -> MfccSpec | None:
-    """The given options, or those beside the model, or those of the recipe that holds it."""
+def mfcc_configs(path: Path) -> list[Path]:
+    """Where a model's MFCC options may be: beside it, or in the recipe that holds it."""
     above = Path(os.path.abspath(path)).parents[:3]
-    usual = [path / "mfcc.conf", *(folder / "conf" / "mfcc.conf" for folder in above)]
-    config = given or next((file for file in usual if file.is_file()), None)
+    return [path / "mfcc.conf", *(folder / "conf" / "mfcc.conf" for folder in above)]
+
+
+def _find_mfcc(path: Path, given: Path | None) -> MfccSpec | None:
+    config = given or next((file for file in mfcc_configs(path) if file.is_file()), None)
     if config is None:
         return None
     return mfcc_spec(parse_options(read_text(config), str(config)), str(config))
@@ -197,6 +207,8 @@ def _feature_spec(files: Bundle, dim: int, mfa: MfaMeta | None, mfcc: MfccSpec) 
         raw_dim, biased = divmod(matrix.shape[1], abs(left) + abs(right) + 1)
         if len(matrix) != dim or biased > 1 or min(left, right, raw_dim - 1) < 0:
             raise misfit(lda, f"{dim} rows over {left + right + 1} spliced frames", matrix.shape)
+        if not np.all(np.abs(matrix) < 1e9):
+            raise misfit(lda, "finite numbers", "others")
         matrix = np.pad(matrix, ((0, 0), (0, 1 - biased))).astype(np.float32)
         description = f"splicing ({left} left, {right} right) and LDA"
     else:
@@ -208,7 +220,7 @@ def _feature_spec(files: Bundle, dim: int, mfa: MfaMeta | None, mfcc: MfccSpec) 
         raw_dim, left, right = dim // (order + 1), order * window, order * window
         matrix, description = delta_matrix(raw_dim, order, window), f"deltas of order {order}"
     skipped = [part for part in cmvn.skip_dims.split(":") if part]
-    if not all(part.isdecimal() and int(part) < raw_dim for part in skipped):
+    if not all(part.isdecimal() and len(part) < 9 and int(part) < raw_dim for part in skipped):
         raise misfit("cmvn_opts", f"--skip-dims below {raw_dim}", cmvn.skip_dims)
     skip_dims = tuple(map(int, skipped))
     return FeatureSpec(

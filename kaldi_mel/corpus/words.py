@@ -8,14 +8,27 @@ from functools import cached_property
 from kaldi_mel.formats.text import nfc
 
 _APOSTROPHES = str.maketrans(dict.fromkeys("\u2018\u2019\u02bc`\u00b4", "'"))
+_SPOKEN = "&%@"  # punctuation to Unicode, but words to a reader
+_SENTENCE_MARKS = ("<s>", "</s>")
+_TAG = re.compile(r"(\[.*\]|<.*>|\{.*\})\W*")
+_MAX_TRAILING = 4  # marks that a word such as "etc." may be followed by
 
 
 def _is_punctuation(character: str) -> bool:
-    return unicodedata.category(character)[0] == "P" or unicodedata.category(character) == "Cf"
+    category = unicodedata.category(character)
+    return (category[0] == "P" or category == "Cf") and character not in _SPOKEN
 
 
 def _fold(word: str) -> str:
-    return nfc(word.translate(_APOSTROPHES).casefold())
+    if word.isascii():
+        return word.lower().replace("`", "'")
+    folded = unicodedata.normalize("NFKC", word.translate(_APOSTROPHES)).casefold()
+    return nfc(folded.replace("i\u0307", "i"))  # Turkish dotted I folds to i with a second dot
+
+
+def _letters(word: str) -> str:
+    """The folded word without punctuation. Apostrophes stay: "well" is not "we'll"."""
+    return "".join(c for c in _fold(word) if c == "'" or not _is_punctuation(c))
 
 
 class Vocabulary:
@@ -26,12 +39,19 @@ class Vocabulary:
     def _folded(self) -> dict[str, str]:
         return {_fold(word): word for word in reversed(self._words.values())}
 
+    @cached_property
+    def _unpunctuated(self) -> dict[str, str]:
+        """Words such as "e-mail" and "mr.", by their letters. Tags such as "!SIL" are no words."""
+        marked = (w for w in reversed(self._words.values()) if not w.isalnum() and w[:1].isalnum())
+        return {_letters(word): word for word in marked}
+
     def _find(self, token: str) -> str | None:
         return self._words.get(token) or self._folded.get(_fold(token))
 
     def spell(self, text: str) -> list[tuple[str, bool]]:
         """The transcript's words, and whether each is known. Known ones are spelt our way."""
-        return [word for token in nfc(text).split() for word in self._match(token)]
+        tokens = (token for token in nfc(text).split() if token not in _SENTENCE_MARKS)
+        return [word for token in tokens for word in self._match(token)]
 
     def _match(self, token: str) -> list[tuple[str, bool]]:
         if found := self._find(token):
@@ -41,13 +61,21 @@ class Vocabulary:
         bare = token.strip(marks)
         if not bare:
             return []
-        if re.fullmatch(r"\[.*\]|<.*>|\{.*\}", token):  # a noise tag, not the word inside it
-            return [(token, False)]
+        if tag := _TAG.fullmatch(token[:200]):  # a noise tag, not the word inside it
+            found = self._find(tag[1])
+            return [(found or tag[1], found is not None)]
         inner = marks.replace("'", "")
-        for candidate in (token.strip(inner), bare):
-            if found := self._find(candidate):
-                return [(found, True)]
+        for opened in (token.lstrip(inner), token.lstrip(marks)):
+            trailing = len(opened) - len(opened.rstrip(marks))
+            for kept in reversed(range(min(trailing, _MAX_TRAILING) + 1)):
+                if found := self._find(opened[: len(opened) - trailing + kept]):
+                    return [(found, True)]
+        visible = "".join(c for c in bare if unicodedata.category(c) != "Cf")
+        if found := self._find(visible) or self._unpunctuated.get(_letters(bare)):
+            return [(found, True)]
         parts = re.split(f"[{re.escape(inner)}]+", bare) if inner else [bare]
-        if len(parts) > 1 and all(pieces := [self._find(part) for part in parts]):
+        pieces = [self._find(part) or self._find(part.strip("'")) for part in parts]
+        if all(pieces):
             return [(piece, True) for piece in pieces if piece]
-        return [(bare, False)]
+        found = self._find(_letters(bare))
+        return [(found or bare, found is not None)]

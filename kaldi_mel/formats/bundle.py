@@ -2,6 +2,8 @@
 
 import io
 import os
+import posixpath
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -10,8 +12,8 @@ from pathlib import Path, PurePosixPath
 
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import (
-    MAX_EXPANSION,
     MAX_FILE_BYTES,
+    expansion_limit,
     open_file,
     read_bytes,
     refuse_lfs_pointer,
@@ -58,6 +60,8 @@ class Bundle:
                 zlib.error,
                 EOFError,
                 OSError,
+                OverflowError,
+                struct.error,
                 RuntimeError,
                 ValueError,
             ) as error:
@@ -69,7 +73,7 @@ class Bundle:
     def _list_zip(self) -> dict[str, zipfile.ZipInfo]:
         with self._open_zip() as archive:
             members = [member for member in archive.infolist() if not member.filename.endswith("/")]
-        limit = min(MAX_FILE_BYTES, (1 << 22) + MAX_EXPANSION * self.path.stat().st_size)
+        limit = min(MAX_FILE_BYTES, expansion_limit(self.path))
         size = sum(member.file_size for member in members)
         plain = all(m.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members)
         if size > limit or len(members) > MAX_MEMBERS or not plain:
@@ -84,9 +88,13 @@ class Bundle:
                 raise KaldiMelError(
                     f"{self.path}: member {path} escapes its folder. Do not use this zip."
                 )
-        paths = {path: member for path, member in paths.items() if path.parts[0] != "__MACOSX"}
-        folders = {path.parts[0] if len(path.parts) > 1 else None for path in paths}
-        skip = len(folders) == 1 and None not in folders
+        paths = {
+            path: member
+            for path, member in paths.items()
+            if path.parts[0] != "__MACOSX" and path.name != ".DS_Store"
+        }
+        shared = posixpath.commonpath([path.parent for path in paths] or [""])
+        skip = len(PurePosixPath(shared).parts)
         return {"/".join(path.parts[skip:]): member for path, member in paths.items()}
 
 

@@ -8,6 +8,7 @@ from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import nfc, numbered_lines, read_text
 
 _NUMBER = re.compile(r"\d*[.,]\d+(e-?\d+)?|\de-\d+|1")
+_COMMENT = re.compile(r"\s#\s.*")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 
 
@@ -25,7 +26,7 @@ def read_dictionary(path: Path) -> list[Pronunciation]:
     for number, line in numbered_lines(nfc(read_text(path))):
         if line.startswith(";;;"):
             continue
-        word, *fields = line.partition(" # ")[0].split()
+        word, *fields = _COMMENT.sub("", line).split()
         numbers: list[float] = []
         while len(fields) > 1 and _NUMBER.fullmatch(fields[0]):
             numbers.append(float(fields.pop(0).replace(",", ".")))

@@ -16,7 +16,15 @@ from kaldi_mel.errors import KaldiMelError
 MAX_FILE_BYTES = 4 << 30
 MAX_EXPANSION = 200  # how many times its own size a compressed file may hold
 PARTIAL = ".partial-"  # the prefix of anything half written
+_PIPELINE = """{}
+for status in "${{PIPESTATUS[@]}}"; do [[ $status == 0 || $status == 141 ]] || exit "$status"; done
+"""
 _LFS_POINTER = b"version https://git-lfs"
+
+
+def expansion_limit(path: Path) -> int:
+    """The most bytes that this compressed file may hold."""
+    return (1 << 22) + MAX_EXPANSION * path.stat().st_size
 
 
 def refuse_lfs_pointer(head: bytes, name: str) -> None:
@@ -38,7 +46,8 @@ def open_file(path: Path) -> IO[bytes]:
             ) from None
         raise KaldiMelError(f"{path}: no such file. Check the path.") from None
     except (OSError, ValueError) as error:
-        raise KaldiMelError(f"{path}: cannot be read: {error}. Check the path.") from None
+        cause = getattr(error, "strerror", None) or error
+        raise KaldiMelError(f"{path}: cannot be read: {cause}. Check the path.") from None
 
 
 class _Unzipped(gzip.GzipFile):
@@ -48,8 +57,10 @@ class _Unzipped(gzip.GzipFile):
     limit: int
 
     def read(self, size: int | None = -1) -> bytes:
+        if size is None or size < 0:  # in pieces, as one large read would reserve the whole limit
+            return b"".join(iter(lambda: self.read(1 << 20), b""))
         try:
-            data = super().read(self.limit + 1 if size is None or size < 0 else size)
+            data = super().read(size)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise KaldiMelError(
                 f"{self.label}: the gzip file is truncated or damaged ({error}).\nMake it again."
@@ -71,7 +82,7 @@ def open_unzipped(path: Path) -> Iterator[IO[bytes]]:
         if head.startswith(b"\x1f\x8b"):
             with _Unzipped(fileobj=file) as stream:
                 stream.label = str(path)
-                stream.limit = (1 << 22) + MAX_EXPANSION * path.stat().st_size
+                stream.limit = expansion_limit(path)
                 yield cast("IO[bytes]", stream)
         else:
             yield file
@@ -80,7 +91,9 @@ def open_unzipped(path: Path) -> Iterator[IO[bytes]]:
 def read_bytes(path: Path) -> bytes:
     with open_unzipped(path) as file:
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise KaldiMelError(f"{path}: larger than the limit of {MAX_FILE_BYTES} bytes.")
+            raise KaldiMelError(
+                f"{path}: expected at most {MAX_FILE_BYTES} bytes, found {path.stat().st_size}. Check the path."
+            )
         return file.read()
 
 
@@ -91,14 +104,14 @@ def run_pipe(command: str, where: str, *, allowed: bool) -> bytes:
             f"{where}: the entry is a command ({command}|), and --allow-pipes is false.\n"
             "Allow pipes if you trust this directory, or replace the command with a file."
         )
+    # Every stage must succeed, unless SIGPIPE (141) cut it short as the next one had enough.
     done = subprocess.run(
-        ["bash", "-o", "pipefail", "-c", command],
+        ["bash", "-o", "pipefail", "-c", _PIPELINE.format(command)],
         stdin=subprocess.DEVNULL,
         capture_output=True,
         check=False,
     )
-    # A writer that SIGPIPE stopped (141) was only cut short by a reader that had enough.
-    if done.returncode not in (0, 141):
+    if done.returncode:
         said = done.stderr.decode(errors="replace").strip()[-300:]
         raise KaldiMelError(
             f"{where}: the pipe `{command}` exited with status {done.returncode}: {said}\n"
@@ -114,6 +127,12 @@ def partial_name(path: Path) -> Path:
 @contextmanager
 def writing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is complete."""
+    if path.is_fifo() or path.is_char_device():  # such as /dev/stdout, which must not be replaced
+        with path.open("wb") as file:
+            yield file
+        return
+    if path.is_dir():
+        raise KaldiMelError(f"{path}: expected a file to write, found a directory. Name a file.")
     partial = partial_name(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -42,6 +42,9 @@ def parse_fst(data: bytes, name: str) -> Fst:
     fields = (arcs["target"], arcs["ilabel"], arcs["olabel"])
     if min(field.min(initial=0) for field in fields) < 0 or fields[0].max(initial=0) >= len(finals):
         raise reader.unexpected("arcs between the graph's states", "others")
+    with np.errstate(invalid="ignore"):
+        if not (np.all(arcs["cost"] > -np.inf) and np.all(finals > -np.inf)):
+            raise reader.unexpected("costs that are numbers", "NaN or minus infinity")
     return Fst(start, finals, np.repeat(np.arange(len(sizes)), sizes), *fields, arcs["cost"])
 
 

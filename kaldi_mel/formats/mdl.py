@@ -23,6 +23,7 @@ MAX_DIM = 512
 MAX_PHONES = 100_000
 MAX_HMM_STATES = 100
 MAX_TUPLES = 20_000_000
+_MIXTURE_START = b"<DiagGMM> <GCONSTS> FV "
 _OTHER_MODELS = {
     "<Nnet": "a neural network",
     "<SGMM": "a subspace GMM",
@@ -35,10 +36,16 @@ def parse_model(data: bytes, name: str) -> AcousticModel:
     _refuse_other_models(reader)
     transitions = _read_transitions(reader)
     _refuse_other_models(reader)
+    if reader.at_end():
+        raise reader.error(
+            "expected Gaussians after the transition model, found the end of the file.\n"
+            "It is truncated, or belongs to a neural network (final.nnet). Only GMM systems can be adapted."
+        )
     gmms = read_gmms(reader)
     used = np.unique(transitions.tuples[:, 2:])
     if used[0] < 0 or used[-1] >= gmms.num_pdfs:
-        raise reader.unexpected(f"transitions to pdfs below {gmms.num_pdfs}", int(used[-1]))
+        stray = int(used[0] if used[0] < 0 else used[-1])
+        raise reader.unexpected(f"transitions to pdfs below {gmms.num_pdfs}", stray)
     return AcousticModel(transitions, gmms)
 
 
@@ -71,8 +78,10 @@ def _read_transitions(reader: Reader) -> Transitions:
     reader.expect("</LogProbs>")
     reader.expect("</TransitionModel>")
     transitions = Transitions(topology, tuples[:, [0, 1, 2, -1]], log_probs)
-    if len(log_probs) != len(transitions.table.pdf) or not np.all(log_probs <= 1e-3):
+    if len(log_probs) != len(transitions.table.pdf):
         raise reader.unexpected(f"{len(transitions.table.pdf)} log-probabilities", len(log_probs))
+    if not np.all(log_probs <= 1e-3):
+        raise reader.unexpected("log-probabilities of at most 0", "others")
     return transitions
 
 
@@ -129,13 +138,17 @@ def _read_text_state(reader: Reader) -> HmmState:
 
 
 def _check_topology(reader: Reader, topology: Topology) -> None:
-    if len(topology.phones) == 0 or topology.entry_of_phone.max() >= len(topology.entries):
+    phones, entry_of_phone = topology.phones, topology.entry_of_phone
+    if len(phones) == 0 or phones[0] == 0 or entry_of_phone.max() >= len(topology.entries):
         raise reader.unexpected("a topology for each phone", f"{len(topology.entries)} entries")
     for entry in topology.entries:
         targets = [to for state in entry for to, _ in state.transitions]
         silent = any(min(state.forward_class, state.loop_class) < 0 for state in entry[:-1])
-        if len(entry) < 2 or silent or not all(0 <= to < len(entry) for to in targets):
+        if len(entry) < 2 or silent or entry[-1].transitions:
             raise reader.unexpected("HMMs in which all states but the last emit", entry)
+        stuck = any(all(to == at for to, _ in s.transitions) for at, s in enumerate(entry[:-1]))
+        if stuck or not all(0 <= to < len(entry) for to in targets):
+            raise reader.unexpected("HMMs in which each state leads to another", entry)
 
 
 def read_gmms(reader: Reader) -> Gmms:
@@ -160,7 +173,30 @@ def read_gmms(reader: Reader) -> Gmms:
     return gmms
 
 
+def _read_usual_mixture(reader: Reader, dim: int) -> tuple[Floats, Floats, Floats, Floats] | None:
+    """A mixture as Kaldi writes it by default, in one step. Any other stays unread."""
+    head = reader.peek(len(_MIXTURE_START) + 5)
+    size = int.from_bytes(head[-4:], "little")
+    if not head.startswith(_MIXTURE_START) or not 0 < size <= 10_000:
+        return None
+    rows, shape = integer(size), integer(size) + integer(dim)
+    labels = (_MIXTURE_START + rows, b"<WEIGHTS> FV " + rows, b"<MEANS_INVVARS> FM " + shape,
+              b"<INV_VARS> FM " + shape, b"</DiagGMM> ")  # fmt: skip
+    counts = (size, size, size * dim, size * dim, 0)
+    length = sum(map(len, labels)) + 4 * sum(counts)
+    data, at, parts = reader.peek(length), 0, []
+    for label, count in zip(labels, counts, strict=True):
+        if len(data) < length or not data.startswith(label, at):
+            return None
+        parts.append(np.frombuffer(data, "<f4", count, at + len(label)))
+        at += len(label) + 4 * count
+    reader.take(length)
+    return parts[0], parts[1], parts[2].reshape(size, dim), parts[3].reshape(size, dim)
+
+
 def _read_mixture(reader: Reader, dim: int) -> tuple[Floats, Floats, Floats, Floats]:
+    if reader.binary and (mixture := _read_usual_mixture(reader, dim)):
+        return mixture
     reader.expect("<DiagGMM>", "<DiagGMMBegin>")
     gconsts = None
     if reader.expect("<GCONSTS>", "<WEIGHTS>") == "<GCONSTS>":

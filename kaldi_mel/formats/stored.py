@@ -22,6 +22,7 @@ from kaldi_mel.formats.files import write_file
 
 FORMAT_VERSION = 1
 _HEADER = "header.json"
+_DAMAGE = (KeyError, TypeError, ValueError, AttributeError, OverflowError, SyntaxError, TokenError)
 T = TypeVar("T")
 
 
@@ -63,7 +64,7 @@ def load(path: Path, cls: type[T]) -> T:
         )
     try:
         return typing.cast("T", _decode(header["content"], cls, bundle))
-    except (KeyError, TypeError, ValueError, AttributeError, SyntaxError, TokenError) as error:
+    except _DAMAGE as error:
         raise KaldiMelError(
             f"{path}: the {_kind(cls)} is damaged ({error!r}). Make it again."
         ) from None
@@ -84,7 +85,7 @@ def _header(bundle: Bundle) -> dict[str, Any]:
     if version != FORMAT_VERSION:
         raise KaldiMelError(
             f"{bundle.path}: expected format version {FORMAT_VERSION}, found {version}.\n"
-            "A newer kaldi-mel wrote it. Upgrade to read it."
+            "Another release of kaldi-mel wrote it. Upgrade, or make the file again."
         )
     return header
 
@@ -109,5 +110,7 @@ def _decode(value: Any, hint: Any, bundle: Bundle) -> Any:
     # numpy.load would trust the shape in the array's own header, and allocate it.
     buffer = io.BytesIO(data := bundle.read(value))
     np.lib.format.read_magic(buffer)
-    shape, _, dtype = np.lib.format.read_array_header_1_0(buffer)
+    shape, by_column, dtype = np.lib.format.read_array_header_1_0(buffer)
+    if by_column or dtype.kind not in "biuf":
+        raise ValueError(f"{value} does not hold rows of numbers")
     return np.frombuffer(data, dtype=dtype, offset=buffer.tell()).reshape(shape)

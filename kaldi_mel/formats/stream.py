@@ -11,9 +11,11 @@ from kaldi_mel.model.arrays import Ints
 
 BINARY_MARK = b"\0B"
 MAX_OBJECT_BYTES = 1 << 30
+MAX_TEXT_BYTES = 1 << 27  # of one matrix or vector in text form
 _MAX_TOKEN = 4096
 _CHUNK = 1 << 14
 _TOKEN = re.compile(rb"\s*(\S+)(\s?)")
+_INTEGER = re.compile(rb"[-+]?[0-9]{1,10}")
 
 
 class Reader:
@@ -42,7 +44,7 @@ class Reader:
             "The file is damaged or of another kind. Check the path, or make the file again."
         )
 
-    def _truncated(self, expected: str) -> KaldiMelError:
+    def truncated(self, expected: str) -> KaldiMelError:
         return self.error(
             f"the file is truncated: expected {expected}, found its end.\nCopy or make it again."
         )
@@ -61,13 +63,24 @@ class Reader:
         return self._buffer[self._at : self._at + count]
 
     def take(self, count: int) -> bytes:
-        if not 0 <= count <= MAX_OBJECT_BYTES:
+        if count < 0 or (count > MAX_OBJECT_BYTES and self._stream is not None):
             raise self.unexpected(f"an object of at most {MAX_OBJECT_BYTES} bytes", count)
         fits = self._unread is None or count <= self._unread + len(self._buffer) - self._at
         if not fits or len(data := self.peek(count)) < count:
-            raise self._truncated(f"{count} more bytes")
+            raise self.truncated(f"{count} more bytes")
         self._at += count
         return data
+
+    def rest(self) -> bytes:
+        """Everything that is still unread."""
+        data, self._buffer, self._at = self._buffer[self._at :], b"", 0
+        return data + self._stream.read() if self._stream else data
+
+    def skip(self, expected: bytes) -> bool:
+        """Reads these bytes, if they come next."""
+        found = self.peek(len(expected)) == expected
+        self._at += len(expected) * found
+        return found
 
     def until(self, end: bytes) -> bytes:
         """The text before the next `end`, which is consumed. A last line needs no newline."""
@@ -75,8 +88,10 @@ class Reader:
         while (found := (ahead := self.peek(size)).find(end)) < 0:
             if len(ahead) < size and end == b"\n":
                 return self.take(len(ahead))
-            if len(ahead) < size or size >= MAX_OBJECT_BYTES // 8:
-                raise self._truncated(repr(end.decode()))
+            if len(ahead) < size:
+                raise self.truncated(repr(end.decode()))
+            if size >= MAX_TEXT_BYTES:
+                raise self.unexpected(f"{end.decode()!r} within {size} bytes", "none")
             size *= 2
         return self.take(found + len(end))[:found]
 
@@ -88,8 +103,7 @@ class Reader:
 
     def start_object(self) -> None:
         """Reads the mark that tells binary from text."""
-        self.binary = self.peek(2) == BINARY_MARK
-        self._at += 2 * self.binary
+        self.binary = self.skip(BINARY_MARK)
 
     def raw_token(self) -> bytes:
         match = _TOKEN.match(self.peek(64))
@@ -97,7 +111,7 @@ class Reader:
             self.at_end()
             match = _TOKEN.match(self.peek(_MAX_TOKEN))
         if match is None:
-            raise self._truncated("another token")
+            raise self.truncated("another token")
         # A newline stays, because it ends a text record.
         self._at += match.end() - (match[2] == b"\n")
         return match[1]
@@ -110,13 +124,16 @@ class Reader:
         found = self.token()
         if found not in tokens:
             if not self.peek(1) and any(token.startswith(found) for token in tokens):
-                raise self._truncated(tokens[0])
+                raise self.truncated(tokens[0])
             raise self.unexpected(" or ".join(tokens), found)
         return found
 
     def integer(self) -> int:
         if not self.binary:
-            return int(self.parse_integers(self.raw_token())[0])
+            word = self.raw_token()
+            if not _INTEGER.fullmatch(word) or abs(value := int(word)) >= 1 << 31:
+                raise self.unexpected("an integer", word.decode("latin-1"))
+            return value
         size, value = struct.unpack("<bi", self.take(5))
         if abs(size) != 4:
             raise self.unexpected("a 4-byte integer", f"size {size}")

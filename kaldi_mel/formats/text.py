@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OPTION = re.compile(r"--([\w-]+)(?:(\s*=)|(?=\s|$))(.*)")
 
 
 def nfc(text: str) -> str:
@@ -26,9 +27,10 @@ def nfc(text: str) -> str:
 def decode_text(data: bytes, name: str) -> str:
     """The text with plain newlines. A legacy encoding is refused, never guessed."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:4096]:
-        big_endian = data[:4096:2].count(0) > data[1:4096:2].count(0)
-        encoding = "utf-16-be" if big_endian else "utf-16-le"
+    head = data[:4096]
+    if encoding == "utf-8" and 32 * head.count(0) > len(head) and head.count(0) > 1:
+        # UTF-16 without a mark: its spaces, digits and Latin letters are half zeros.
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -41,7 +43,8 @@ def decode_text(data: bytes, name: str) -> str:
     if "\0" in text:
         raise KaldiMelError(f"{name}: expected text, found binary data. Check the path.")
     # Files joined with cat have marks in the middle, and DOS ended files with Ctrl-Z.
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
 
 
 def read_text(path: Path) -> str:
@@ -91,6 +94,8 @@ def parse_symbols(text: str, name: str) -> dict[str, int]:
     symbols: dict[str, int] = {}
     for number, line in numbered_lines(text):
         fields = line.split()
+        if len(fields) > 2:  # to OpenFst, a no-break or ideographic space is part of a symbol
+            fields = re.split("[ \t]+", line)
         if len(fields) != 2 or not re.fullmatch("[0-9]{1,9}", fields[1]) or fields[0] in symbols:
             raise KaldiMelError(
                 f"{name}: line {number}: expected a new `<symbol> <integer>`, found {line[:60]!r}.\n"
@@ -111,18 +116,24 @@ def symbols_text(symbols: dict[str, int]) -> str:
 def parse_options(text: str, name: str, *, one_per_line: bool = False) -> list[tuple[str, str]]:
     """Kaldi's `--name=value` options, with `#` comments. A bare `--name` is true.
 
-    With `one_per_line`, a value runs to the end of its line and may hold spaces.
+    With `one_per_line`, a value runs to the end of its line and may hold spaces, and a `#` that
+    is quoted or follows no space is part of it.
     """
     options = []
     for number, line in numbered_lines(text):
-        content = re.sub(r"(^|\s)#.*", "", line)
-        for option in re.split(r"\s+(?=--)" if one_per_line else r"\s+", content):
-            if match := re.fullmatch(r"--([\w-]+)(?:(?:\s*=\s*|\s+)(.*))?", option.strip()):
-                value = "true" if match[2] is None else re.sub(r"^(['\"])(.*)\1$", r"\2", match[2])
-                options.append((match[1].replace("_", "-"), value))
-            elif option.strip():
+        for option in [line] if one_per_line else line.partition("#")[0].split():
+            if match := _OPTION.fullmatch(option):
+                options.append((match[1].replace("_", "-"), _option_value(match[2], match[3])))
+            elif not option.startswith("#"):
                 raise KaldiMelError(
                     f"{name}: line {number}: expected `--name=value`, found {option[:60]!r}.\n"
                     "Correct the line, or start it with # to make it a comment."
                 )
     return options
+
+
+def _option_value(equals: str | None, rest: str) -> str:
+    if quoted := re.fullmatch(r"""\s*(['"])(.*?)\1\s*(#.*)?""", rest):
+        return quoted[2]
+    value = re.split(r"\s#", rest)[0].strip()
+    return value if value or equals else "true"

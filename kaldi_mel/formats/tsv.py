@@ -4,8 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 
+from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_file
 from kaldi_mel.formats.text import read_text
 
@@ -31,10 +33,19 @@ def write_tsv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, ob
 
 def read_tsv(path: Path) -> list[dict[str, str]]:
     """The rows of a table that `write_tsv` wrote, with its text as it was."""
+    text = read_text(path)
+    # A speaker's list of skipped utterances can be longer than the module's default limit.
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    header, *rows = [row for row in csv.reader(io.StringIO(text), delimiter="\t") if row] or [[]]
+    if any(len(row) > len(header) for row in rows):
+        raise KaldiMelError(
+            f"{path}: expected rows of {len(header)} cells, found a longer one. Make the table again."
+        )
     return [
-        {
-            name: cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
-            for name, cell in row.items()
-        }
-        for row in csv.DictReader(io.StringIO(read_text(path)), delimiter="\t", restval="")
+        {_text(name): _text(cell) for name, cell in zip_longest(header, row, fillvalue="")}
+        for row in rows
     ]
+
+
+def _text(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell

@@ -106,7 +106,7 @@ def _align_speakers(setup: Setup, job: Job) -> None:
                 else labeller.transform
             )
             transforms.append(entry_bytes(speaker.name, matrix_bytes(transform)))
-    if setup.system.is_sat or setup.transforms:
+    if setup.system.is_sat or setup.transforms or setup.own_transform is not None:
         write_file(staged / f"trans.{job.number}", b"".join(transforms))
     write_json(job.file("report"), {"aligned": aligned, "skipped": skipped, "unknown": unknown})
 

@@ -55,6 +55,11 @@ def speaker_model(setup: Setup, speaker: Speaker) -> tuple[Gmms, Floats | None]:
             source, profile = setup.results.profile(speaker.name, plain=True)
         return source.adapted(profile), profile.feature_transform
     if transform is None and setup.own_transform is not None:
+        if setup.own_transform.shape != (gmms.dim, gmms.dim + 1):
+            raise KaldiMelError(
+                f"{setup.system.files.label('trans.ark')}: expected a {gmms.dim} x {gmms.dim + 1} transform, "
+                f"found shape {setup.own_transform.shape}.\nIt belongs to another model. Remove it."
+            )
         return gmms, setup.own_transform
     return (setup.system.plain().model.gmms if transform is None else gmms), transform
 
@@ -88,7 +93,9 @@ def decode(request: Request) -> str | None:
         )
         line = _score(setup, hypotheses, skipped, output.staged)
         output.publish(
-            adapted=setup.results is not None, model=str(request.path("model-dir").resolve())
+            adapted=setup.results is not None,
+            model=str(request.path("model-dir").resolve()),
+            signature=setup.results and setup.results.signature,  # stale once adapt's differs
         )
     return line
 

@@ -9,12 +9,13 @@ from kaldi_mel.corpus.system import System, read_system
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.formats.archive import read_alignment, read_archive
 from kaldi_mel.formats.bundle import Bundle
-from kaldi_mel.formats.files import read_bytes
+from kaldi_mel.formats.files import open_unzipped, read_bytes
 from kaldi_mel.formats.fst import parse_fst
-from kaldi_mel.formats.matrix import read_matrix
-from kaldi_mel.formats.mdl import parse_model
+from kaldi_mel.formats.matrix import read_matrix, read_vector
+from kaldi_mel.formats.mdl import parse_model, read_gmms
 from kaldi_mel.formats.regtree import parse_regtree, read_mllr
 from kaldi_mel.formats.stored import load, stored_kind
+from kaldi_mel.formats.stream import BINARY_MARK
 from kaldi_mel.formats.text import object_reader
 from kaldi_mel.formats.tree import parse_tree
 from kaldi_mel.model.decision_tree import DecisionTree, Leaf
@@ -23,8 +24,9 @@ from kaldi_mel.model.prior import Prior
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.model.transitions import AcousticModel
 from kaldi_mel.options import Request
-from kaldi_mel.pipeline.labelling import labeller_of, refuse_mostly_skipped
-from kaldi_mel.pipeline.preflight import check_features
+from kaldi_mel.pipeline.console import progress
+from kaldi_mel.pipeline.labelling import labeller_of
+from kaldi_mel.pipeline.preflight import check_features, refuse_mostly_unusable
 from kaldi_mel.pipeline.results import Results, is_results
 from kaldi_mel.pipeline.setup import Setup
 from kaldi_mel.pipeline.speaker import check_method
@@ -46,7 +48,7 @@ def info(path: Path) -> Iterator[Facts]:
                   *path.glob(PRIOR_FILE), *sorted(path.glob(f"*/{PRIOR_FILE}"))]
     ):  # fmt: skip
         yield from map(_file, files)
-    elif path.is_dir() or path.suffix in (".zip", ".am"):
+    elif path.is_dir():
         yield _system(read_system(path))
     else:
         yield _file(path)
@@ -122,35 +124,44 @@ def hierarchy_facts(hierarchy: Hierarchy) -> Facts:
 
 
 def _file(path: Path) -> Facts:
-    data, name = read_bytes(path), str(path)
-    head = data[:256].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfeB \r\n")
-    if data.startswith(b"PK"):
-        return _stored(path)
-    if data.startswith(b"\xd6\xfd\xb2\x7e"):
-        fst = parse_fst(data, name)
+    with open_unzipped(path) as file:
+        start = file.read(4096)
+    # The first words, whether the file is binary or text in any encoding.
+    head = start.removeprefix(BINARY_MARK).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    first, second, *_ = [*head.split(), b"", b""]
+    if start.startswith(b"PK\3\4"):
+        return _stored(path) if Bundle(path).has("header.json") else _system(read_system(path))
+    if first in (b"FM", b"DM", b"FV", b"DV", b"CM", b"CM2", b"CM3", b"["):
+        read = read_vector if first.endswith(b"V") else read_matrix
+        values = read(object_reader(read_bytes(path), str(path)))
+        return {"kind": "matrix" if values.ndim == 2 else "vector", "shape": values.shape}
+    if start.startswith(b"\xd6\xfd\xb2\x7e"):
+        fst = parse_fst(read_bytes(path), str(path))
         return {
             "kind": "graph",
             "number of states": len(fst.finals),
             "number of arcs": len(fst.cost),
         }
-    if head.startswith(b"ContextDependency"):
-        return {"kind": "decision tree", **_tree(parse_tree(data, name))}
-    if head.startswith(b"<REGTREE>"):
+    if first == b"ContextDependency":
+        return {"kind": "decision tree", **_tree(parse_tree(read_bytes(path), str(path)))}
+    if first == b"<REGTREE>":
+        classes = parse_regtree(read_bytes(path), str(path)).classes
+        return {"kind": "regression tree", "number of classes": len(classes)}
+    if first.startswith(b"<") or start.startswith(BINARY_MARK) or not second:
+        return {"kind": "model", **_model(parse_model(read_bytes(path), str(path)))}
+    return _archive(path, second.removeprefix(b"B"))
+
+
+def _archive(path: Path, token: bytes) -> Facts:
+    """`token` is what its first entry starts with."""
+    if token in (b"<MLLRXFORM>", b"<DIMENSION>"):
+        is_mllr = token == b"<MLLRXFORM>"
+        entries = read_archive(path, read_mllr) if is_mllr else read_archive(path, read_gmms)
         return {
-            "kind": "regression tree",
-            "number of classes": len(parse_regtree(data, name).classes),
+            "kind": "MLLR transforms" if is_mllr else "mixtures",
+            "number of entries": sum(1 for _ in entries),
         }
-    if head.startswith((b"FM ", b"DM ", b"[")):
-        return {"kind": "matrix", "shape": read_matrix(object_reader(data, name)).shape}
-    if head.startswith(b"<") or b" " not in head:
-        return {"kind": "model", **_model(parse_model(data, name))}
-    content = head.split(b" ", 1)[1].lstrip(b"B ")
-    if content.startswith(b"<MLLRXFORM>"):
-        return {
-            "kind": "MLLR transforms",
-            "number of entries": sum(1 for _ in read_archive(path, read_mllr)),
-        }
-    is_matrix = content.startswith((b"FM", b"DM", b"CM", b"["))
+    is_matrix = token.startswith((b"FM", b"DM", b"CM", b"["))
     rows = [
         len(entry) for _, entry in read_archive(path, read_matrix if is_matrix else read_alignment)
     ]
@@ -165,19 +176,19 @@ def check(request: Request) -> Iterator[str]:
     """Runs every check of `adapt`, and aligns each transcript. Gives a line for each finding."""
     setup = Setup(request)
     yield f"model: {setup.system.model.gmms.num_pdfs} pdfs, {setup.system.features.description}"
+    setup.lang.lexicon([])
     yield f"lexicon: {len(setup.lang.words)} words"
     skipped = check_features(setup, thorough=True)
     check_method(setup)
     used, unknown = 0, set[str]()
-    for speaker in setup.data.speakers:
+    for speaker in progress(setup.data.speakers, "checking speakers"):
         labeller = labeller_of(setup, speaker)
-        if setup.graph_dir and not any(recording.text for recording in labeller.recordings):
-            used += sum(recording.key not in skipped for recording in labeller.recordings)
-            continue
         for recording in labeller.recordings:
             try:
-                if recording.given:
-                    recording.given(len(recording.load()))
+                if recording.given or setup.graph_dir:  # then adapt starts without transcripts
+                    frames = len(recording.load())
+                    if recording.given:
+                        recording.given(frames)
                 else:
                     labeller.align(recording, setup.system.plain().model.gmms)
                 used += 1
@@ -188,5 +199,5 @@ def check(request: Request) -> Iterator[str]:
     yield from (f"skipped {key}: {reason}" for key, reason in skipped.items())
     if unknown:
         yield f"unknown words ({len(unknown)}): {' '.join(sorted(unknown))}"
-    refuse_mostly_skipped(setup, used, skipped.values())
+    refuse_mostly_unusable(setup, used, skipped)
     yield "ok"

@@ -134,11 +134,13 @@ class Labeller:
 
     def align(self, recording: Recording, gmms: Gmms, extra: Floats | None = None) -> "Alignment":
         frames = self._frames(recording, extra)
-        graph = self._graphs.get(recording) or self.setup.aligner.compile(recording.text)
+        if (graph := self._graphs.get(recording)) is None:
+            spelled = self.setup.lang.vocabulary.spell(recording.text or "")
+            if unknown := [word for word, known in spelled if not known]:
+                self.unknown[recording] = unknown  # also when they make the utterance unusable
+            graph = self.setup.aligner.compile(recording.text)
         if len(self._graphs) < _KEPT_GRAPHS:
             self._graphs[recording] = graph
-        if graph.unknown:
-            self.unknown[recording] = graph.unknown
         return self.setup.aligner.align(graph, gmms, frames)
 
     def _frames(self, recording: Recording, extra: Floats | None) -> Floats:

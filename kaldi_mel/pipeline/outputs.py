@@ -39,7 +39,7 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
 def read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(read_bytes(path)))
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RecursionError):
         raise KaldiMelError(
             f"{path}: expected JSON, found a damaged file. Remove its directory and run again."
         ) from None
@@ -64,7 +64,7 @@ def read_manifest(path: Path, command: str) -> dict[str, Any]:
     if manifest.get("version") != MANIFEST_VERSION:
         raise KaldiMelError(
             f"{path / MANIFEST}: expected format version {MANIFEST_VERSION}, found {manifest.get('version')}.\n"
-            "A newer kaldi-mel wrote it. Upgrade to read it."
+            "Another release of kaldi-mel wrote it. Upgrade, or make the directory again."
         )
     if not manifest.get("complete"):
         raise KaldiMelError(f"{path}: `kaldi-mel {command}` did not finish here. Run it again.")
@@ -93,10 +93,23 @@ def whole_directory(path: Path) -> Iterator[Path]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
+def refuse_unfinished(paths: Iterable[Path]) -> None:
+    """Refuses those of our own directories in which a run was cut short."""
+    for path in paths:
+        if maker := made_by(path):
+            read_manifest(path, maker)
+
+
 def refuse_inputs(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
+    """Refuses a target that holds an input, or a file that an input directory links to."""
+    links = [entry for given in inputs for entry in given.glob("*") if entry.is_symlink()]
+    real = {
+        given: Path(os.path.realpath(given)) for given in (*inputs, *filter(Path.is_file, links))
+    }
     for target in targets:
-        for given in inputs:
-            if given.resolve().is_relative_to(target.resolve()):
+        resolved = os.path.realpath(target)
+        for given, place in real.items():
+            if place.is_relative_to(resolved):
                 raise KaldiMelError(
                     f"{target}: writing here would overwrite the input {given}.\nChoose another output."
                 )
@@ -112,6 +125,20 @@ class Output:
 
     def entries(self) -> list[Path]:
         return sorted({entry for pattern in self._owned for entry in self.path.glob(pattern)})
+
+    def refuse_foreign(self) -> None:
+        entries = self.entries()  # before the manifest, which a run writes first
+        maker = made_by(self.path)
+        if maker != self._command and (maker or entries):
+            found = (
+                f"the output of `kaldi-mel {maker}`"
+                if maker
+                else f"someone else's {entries[0].name}"
+            )
+            raise KaldiMelError(
+                f"{self.path}: expected a new directory or one that `kaldi-mel {self._command}` wrote, "
+                f"found {found}.\nChoose another directory, or empty this one."
+            )
 
     def mark(self, *, complete: bool, **facts: Any) -> None:
         header = {"command": self._command, "version": MANIFEST_VERSION, "complete": complete}
@@ -142,9 +169,14 @@ def open_output(
     path: Path, command: str, owned: Sequence[str], inputs: Sequence[Path]
 ) -> Iterator[Output]:
     output = Output(path, command, owned)
-    if any(given.resolve() == path.resolve() for given in inputs):
+    if os.path.lexists(path) and not path.is_dir():
+        raise KaldiMelError(
+            f"{path}: expected a directory to write in, found a file or a dangling link.\nChoose another output."
+        )
+    if any(os.path.realpath(given) == os.path.realpath(path) for given in inputs):
         refuse_inputs([path], inputs)
     refuse_inputs(output.entries(), inputs)
+    output.refuse_foreign()
     path.mkdir(parents=True, exist_ok=True)
     with (path / ".lock").open("a") as lock:
         try:
@@ -155,16 +187,7 @@ def open_output(
             ) from None
         except OSError:
             pass  # a file system without locks
-        if (maker := made_by(path)) != command and (maker or output.entries()):
-            found = (
-                f"the output of `kaldi-mel {maker}`"
-                if maker
-                else f"someone else's {output.entries()[0].name}"
-            )
-            raise KaldiMelError(
-                f"{path}: expected a new directory or one that `kaldi-mel {command}` wrote, found {found}.\n"
-                "Choose another directory, or empty this one."
-            )
+        output.refuse_foreign()  # again, now that no other run can start
         for leftover in [*path.glob(PARTIAL + "*"), *path.glob(f"spk/{PARTIAL}*")]:
             remove(leftover)
         output.staged.mkdir(parents=True)

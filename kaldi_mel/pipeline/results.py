@@ -11,7 +11,7 @@ from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.model.prior import Prior
 from kaldi_mel.model.profile import Profile
-from kaldi_mel.pipeline.outputs import made_by, read_manifest
+from kaldi_mel.pipeline.outputs import MANIFEST, made_by, read_manifest
 from kaldi_mel.pipeline.stores import (
     PLAIN_PRIOR_FILE,
     PRIOR_FILE,
@@ -34,7 +34,17 @@ class Results:
 
     def __init__(self, path: Path) -> None:
         self.path, self.source_dir = path, path / "source"
-        self.folders: dict[str, str] = read_manifest(path, "adapt")["speakers"]  # by speaker
+        manifest = read_manifest(path, "adapt")
+        self.signature: str | None = manifest.get("signature")  # of the run's inputs and options
+        self.folders: dict[str, str] = manifest.get("speakers", {})  # by speaker
+        if not (
+            isinstance(self.folders, dict)
+            and self.folders
+            and all(isinstance(folder, str) for folder in self.folders.values())
+        ):
+            raise KaldiMelError(
+                f"{path / MANIFEST}: expected a folder for each speaker, found a damaged file. Run adapt again."
+            )
         self._by_normal = {nfc(name): folder for name, folder in self.folders.items()}
 
     def __contains__(self, speaker: str) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from kaldi_mel import __version__
 from kaldi_mel.corpus.data import Data
-from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.corpus.system import mfcc_configs
 
 
 def _stamp(path: Path) -> bytes:
@@ -15,29 +15,31 @@ def _stamp(path: Path) -> bytes:
         status = path.stat()
     except (OSError, ValueError):
         return b""
-    return repr((os.path.abspath(path), status.st_size, status.st_mtime_ns)).encode()
+    # The change time also moves when a copy keeps the old modification time.
+    times = (status.st_mtime_ns, status.st_ctime_ns)
+    return repr((os.path.abspath(path), status.st_size, times)).encode()
 
 
 def _named_files(data: Data) -> Iterator[Path]:
     """The archives and recordings that the data points to, also from within commands."""
-    entries: dict[str | Path | None, None] = {}
-    for speaker in data.speakers:
-        for entry in [speaker.cmvn, *(u.features or u.audio for u in speaker.utterances)]:
-            in_archive = isinstance(entry, str) and not entry.endswith("|")
-            entries[str(entry).split("[")[0].rsplit(":", 1)[0] if in_archive else entry] = None
-    scp = data.scp("feats.scp")
-    for entry in entries:
-        if isinstance(entry, Path):
-            yield entry
-        elif entry and entry.endswith("|"):
-            yield from (
-                Path(word.strip("'\"|").split(":")[-1]) for word in entry.split() if "." in word
-            )
-        elif entry:
-            try:
-                yield scp.locate(entry)
-            except KaldiMelError:
-                continue  # reported if the entry is ever read
+    entries = [
+        entry
+        for speaker in data.speakers
+        for entry in (speaker.cmvn, *(u.features or u.audio for u in speaker.utterances))
+    ]
+    yield from (entry for entry in entries if isinstance(entry, Path))
+    yield from data.scp("feats.scp").files(entry for entry in entries if isinstance(entry, str))
+
+
+def _files_of(path: Path) -> Iterator[Path]:
+    """An input's files, with those that are read from below or above a directory."""
+    if not path.is_dir():
+        yield from (path, path.with_name("prior.plain.npz"))
+        return
+    for pattern in ("*", "phones/*", "*/prior*.npz"):
+        yield from sorted(path.glob(pattern))
+    if os.path.lexists(path / "final.mdl"):
+        yield from mfcc_configs(path)
 
 
 def signature(settings: Iterable[object], inputs: Iterable[Path], data: Data) -> str:
@@ -45,12 +47,7 @@ def signature(settings: Iterable[object], inputs: Iterable[Path], data: Data) ->
     for speaker in data.speakers:
         digest.update(repr(speaker).encode())
     for path in inputs:
-        inside = (
-            [*sorted(path.iterdir()), *sorted(path.glob("*/prior*.npz"))]
-            if path.is_dir()
-            else [path]
-        )
-        digest.update(b"".join(_stamp(file) for file in inside if file.is_file()))
+        digest.update(b"|" + b"".join(_stamp(file) for file in _files_of(path) if file.is_file()))
     for file in _named_files(data):
         digest.update(_stamp(file))
     return digest.hexdigest()[:32]

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import load
@@ -30,6 +32,16 @@ def read_hierarchy(path: Path, system: System) -> Hierarchy:
     file = path if path.is_file() else path / HIERARCHY_FILE
     hierarchy = load(file, Hierarchy)
     check_owner(file, "hierarchy", hierarchy.model, system, "prepare")
+    parent = hierarchy.tree.parent
+    if (
+        hierarchy.num_pdfs != system.model.gmms.num_pdfs
+        or parent.shape != (parent.max(initial=0) + 1,)
+        or parent[-1] != len(parent) - 1
+        or np.any(parent[:-1] <= np.arange(len(parent) - 1))
+    ):
+        raise KaldiMelError(
+            f"{file}: expected a tree over the model's pdfs, found a damaged one. Run `kaldi-mel prepare` again."
+        )
     return hierarchy
 
 
