@@ -113,7 +113,7 @@ class MethodOptions:
     transform: str = option("full", "MLLR, fMLLR: the kind of transform", choices=TRANSFORM_KINDS)
     min_count: float = option(500.0, "MLLR, fMLLR: frames that a transform of its own needs")
     smoothing: float = option(
-        500.0,
+        1000.0,
         "MLLR, fMLLR: frames that pull a transform toward its parent's; 0 backs off by thresholds",
     )
     final_mllr: str = option(
@@ -123,7 +123,7 @@ class MethodOptions:
     )
     min_bias_frames: float = option(30.0, "MEL, bias: frames behind one bias", least=1)
     min_biases: int = option(25, "MEL: biases that a node's own distribution needs", least=1)
-    bias_scale: float = option(1.0, "MEL: weight of the expected squared bias; more cuts deeper")
+    bias_scale: float = option(0.5, "MEL: weight of the expected squared bias; more cuts deeper")
     utterance_frames: int = option(
         700, "MEL: frames that count as one utterance in the schedule; 0 counts real ones"
     )
