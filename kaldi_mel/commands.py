@@ -67,6 +67,12 @@ COMMANDS = {
         ),
         "--prior exp/tri1_priors data/test data/lang exp/tri1",
     ),
+    "assess": Command(
+        "Score each speaker's proficiency, and find the phones that shift and merge.",
+        (*_INPUTS, "dir"),
+        (o.PriorOptions, o.AmountOption, o.HierarchyOption, *_LABELS, o.JobOptions),
+        "--prior exp/tri1_priors data/learners data/lang exp/tri1 exp/tri1_assess",
+    ),
     "report": Command(
         "Write <out-dir>/report.html. The output of assess may stand among the decode directories.",
         ("out-dir", "decode-dir..."),

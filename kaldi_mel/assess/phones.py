@@ -73,7 +73,8 @@ class PhoneAnalysis:
         variances = 1 / self.native.precisions[states]
         direction = native / (variances[:, None] + variances)
         kept, whole = ((direction * part).sum(axis=(2, 3)) for part in (own, native))
-        return np.divide(kept, whole, out=np.ones_like(kept), where=whole > 0)
+        shares: Floats = np.divide(kept, whole, out=np.ones_like(kept), where=whole > 0)
+        return shares
 
     @cached_property
     def mergers(self) -> list[Merger]:

@@ -84,6 +84,14 @@ def detect_accent(request: Request) -> None:
         )
 
 
+def assess(request: Request) -> None:
+    from kaldi_mel.pipeline.assess import assess
+
+    for row in assess(request):
+        figures = (f"{name} {row[name]:.2f}" for name in ("score", "weight") if name in row)
+        print(row["speaker"], *figures, *filter(None, [row["notes"]]), sep="   ")
+
+
 def report(request: Request) -> None:
     from kaldi_mel.pipeline.report import report
 

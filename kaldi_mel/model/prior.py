@@ -28,6 +28,18 @@ class TreeProcess:
 
 
 @dataclass(frozen=True, eq=False)
+class ScoreModel:
+    """A linear map from a speaker's measures of proficiency to a rating."""
+
+    slopes: Floats
+    intercept: float
+    lowest: float  # of the speakers' mean ratings; no score lies outside their range
+    highest: float
+    speakers: int
+    error: float  # root mean square, on speakers left out in turn
+
+
+@dataclass(frozen=True, eq=False)
 class Prior:
     model: str  # the fingerprint of the source model
     hierarchy: str  # the shape of its hierarchy
@@ -39,3 +51,4 @@ class Prior:
     process: TreeProcess
     monophones: Gmms  # one Gaussian for each state of the hierarchy
     gmms: Gmms  # the source model, moved to the accent
+    score: ScoreModel | None = None  # if the data had ratings

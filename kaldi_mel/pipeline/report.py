@@ -107,9 +107,9 @@ def _read_decoding(path: Path, name: str, results: Results) -> Decoding | None:
 
 
 def _read_scores(path: Path) -> list[tuple[str, float]]:
-    read_manifest(path, "assess")
+    rated = read_manifest(path, "assess").get("rated")  # or else the file holds weights
     file, scores = path / "spk2score", []
-    for speaker, text in read_table(file).items() if file.exists() else ():
+    for speaker, text in read_table(file).items() if rated else ():
         try:
             score = float(text)
         except ValueError:

@@ -25,6 +25,7 @@ from kaldi_mel.pipeline.labelling import labeller_of, refuse_mostly_skipped
 from kaldi_mel.pipeline.models import source_files, write_files
 from kaldi_mel.pipeline.outputs import Output, file_names, open_output
 from kaldi_mel.pipeline.preflight import check_features
+from kaldi_mel.pipeline.ratings import read_ratings, with_score_model
 from kaldi_mel.pipeline.setup import Setup
 from kaldi_mel.pipeline.stores import HIERARCHY_FILE, PLAIN_PRIOR_FILE, PRIOR_FILE, PRIOR_SOURCE
 from kaldi_mel.train.accent_model import accent_model, map_update
@@ -73,12 +74,12 @@ def speakers_by_accent(setup: Setup) -> dict[str, list[Speaker]]:
 
 def train_prior(request: Request) -> list[Prior]:
     setup = Setup(request)
-    _ = setup.lang, setup.hierarchy
+    _ = setup.lang, setup.hierarchy, read_ratings(setup)
     check_features(setup)
     folders = file_names(speakers_by_accent(setup))
     owned = (f"[!.]*/{PRIOR_FILE}", f"[!.]*/{PLAIN_PRIOR_FILE}", PRIOR_SOURCE)
     with open_output(request.path("prior-dir"), "train-prior", owned, setup.input_paths) as output:
-        priors = _train(setup, output, plain=False)
+        priors = with_score_model(setup, output, _train(setup, output, plain=False))
         for prior in priors:
             save(output.staged / folders[prior.accent] / PRIOR_FILE, prior)
         for prior in _train(setup, output, plain=True) if setup.system.is_sat else ():

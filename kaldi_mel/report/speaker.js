@@ -20,7 +20,7 @@ function weightFact({ accents }, speaker) {
 
 function scoreFact(speaker) {
   if (speaker.score == null) {
-    return fact("Proficiency score", "not measured", "It comes from kaldi-mel assess: give that output to the report.");
+    return fact("Proficiency score", "not measured", "It comes from kaldi-mel assess, with a prior of rated speakers. Give that output to the report.");
   }
   return fact("Proficiency score", speaker.score.toFixed(1), "An estimate of the raters' mark. It is too rough to grade a person by.");
 }
