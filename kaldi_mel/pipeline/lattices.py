@@ -13,7 +13,7 @@ from kaldi_mel.formats.archive import entry_bytes, read_alignment, read_archive
 from kaldi_mel.formats.files import write_file, writing
 from kaldi_mel.formats.matrix import matrix_bytes
 from kaldi_mel.formats.mdl import gmms_bytes
-from kaldi_mel.model.arrays import affine
+from kaldi_mel.model.arrays import Ints, affine
 from kaldi_mel.options import DecodeOptions, Request, option
 from kaldi_mel.pipeline.console import log, progress
 from kaldi_mel.pipeline.decode import _score, check_speakers, decode, speaker_model
@@ -59,7 +59,7 @@ def _decode_lattices(request: Request, lattice_beam: float) -> str | None:
     owned = ("text", "wer", "errors.tsv", *_LATTICE_FILES)
     with open_output(path, "decode", owned, setup.input_paths) as output:
         jobs = run_jobs(setup, output, _decode_speakers, "decode", lattice_beam=lattice_beam)
-        found, skipped = {}, {}
+        found, skipped = dict[str, Ints](), dict[str, str]()
         for job in jobs:
             found |= dict(read_archive(job.file("words"), read_alignment))
             skipped |= read_json(job.file("skipped"))
@@ -75,7 +75,12 @@ def _decode_lattices(request: Request, lattice_beam: float) -> str | None:
         write_file(output.staged / "num_jobs", f"{len(jobs)}\n")
         line = _score(setup, hypotheses, skipped, output.staged)
         model = request.path("model-dir").resolve()
-        output.publish(adapted=setup.results is not None, model=str(model), lattices=True)
+        output.publish(
+            adapted=setup.results is not None,
+            model=str(model),
+            signature=setup.results and setup.results.signature,
+            lattices=True,
+        )
     # Kaldi's rescoring and scoring take the transition model from above the lattices.
     if setup.results and path.resolve().parent == model:
         with suppress(FileExistsError):

@@ -61,4 +61,10 @@ else
   # shellcheck disable=SC2086
   local/score.sh --cmd "$cmd" $scoring_opts "$data" "$graph" "$dir" ||
     fail "local/score.sh failed. To do without it, give --skip-scoring true."
+  for best in "$dir"/scoring*/best_wer; do  # it should not name a link that is about to go
+    if [ "$dir" != "$4" ] && grep -qsF "$dir" "$best"; then
+      line=$(<"$best")
+      echo "${line%%"$dir"*}$4${line#*"$dir"}" >"$best"
+    fi
+  done
 fi

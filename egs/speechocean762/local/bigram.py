@@ -1,0 +1,1 @@
+../../quickstart/local/bigram.py

@@ -1,0 +1,1 @@
+../../quickstart/local/data_dirs.py

@@ -1,0 +1,75 @@
+"""Real systems of each kind, above all those with speaker-adaptive training."""
+
+import numpy as np
+import pytest
+
+from kaldi_mel.corpus.system import read_system
+from kaldi_mel.formats.archive import entry_bytes, read_archive
+from kaldi_mel.formats.matrix import read_matrix
+from kaldi_mel.formats.mdl import gmms_bytes
+from kaldi_mel.formats.tsv import read_tsv
+from tests.paths import TEST_BED, needs_test_bed
+
+pytestmark = needs_test_bed
+PUNJABI = TEST_BED / "foreign" / "punjabi"
+SAT = PUNJABI / "exp" / "tri4"
+
+
+def first_utterances(source, base, path, count):
+    """The first speaker's, with absolute paths."""
+    path.mkdir()
+    for name in ("utt2spk", "text", "feats.scp", "cmvn.scp"):
+        lines = (source / name).read_text(encoding="utf-8").splitlines(keepends=True)[:count]
+        if name.endswith(".scp"):
+            lines = [line.replace(" ", f" {base}/", 1) for line in lines]
+        (path / name).write_text("".join(lines), encoding="utf-8")
+    return path
+
+
+@pytest.fixture
+def punjabi(tmp_path):
+    data = first_utterances(PUNJABI / "data/test", PUNJABI, tmp_path / "data", 3)
+    return data, PUNJABI / "data" / "lang_bigram"
+
+
+def gain(out):
+    (row,) = read_tsv(out / "summary.tsv")
+    return float(row["log_likelihood_after"]) - float(row["log_likelihood_before"])
+
+
+def transforms(file):
+    return dict(read_archive(file, read_matrix))
+
+
+@pytest.mark.parametrize("name", ["mono", "tri3b"])
+def test_english_systems(run, tmp_path, name):
+    data = first_utterances(TEST_BED / "data/learners_adult_adapt", TEST_BED, tmp_path / "data", 4)
+    model, out = TEST_BED / "exp" / name, tmp_path / "out"
+    run("adapt", "--method=mllr", data, TEST_BED / "data/lang", model, out)
+    assert gain(out) > 0
+    assert (out / "spk/so0024/final.alimdl").exists() == (name == "tri3b")
+
+
+@pytest.mark.parametrize("name", ["mono", "tri3", "tri4"])
+def test_punjabi_systems(run, punjabi, tmp_path, name):
+    model, out = PUNJABI / "exp" / name, tmp_path / "out"
+    run("adapt", "--passes=1", *punjabi, model, out)
+    assert gain(out) > 0
+    line = run("decode", "--beam=8", model / "graph", punjabi[0], out, tmp_path / "decode").out
+    assert float(line.split()[1]) < 10
+
+
+def test_given_transforms_are_used_as_they_are(run, punjabi, tmp_path):
+    given = ("--transform-dir", SAT / "decode")
+    run("adapt", "--method=map", *given, *punjabi, SAT, tmp_path / "out")
+    run("align", *punjabi, tmp_path / "out", tmp_path / "ali")
+    kaldis = transforms(SAT / "decode/trans.1")["PN00F02"]
+    for file in ("out/trans.ark", "ali/trans.1"):
+        np.testing.assert_allclose(transforms(tmp_path / file)["PN00F02"], kaldis, atol=1e-6)
+
+
+def test_without_a_transform_the_archive_holds_the_plain_model(run, punjabi, tmp_path):
+    run("adapt", "--max-utts=0", *punjabi, SAT, tmp_path / "out")
+    run("export", "--format=ark", tmp_path / "out", tmp_path / "gmms.ark")
+    plain = gmms_bytes(read_system(SAT).plain().model.gmms)
+    assert (tmp_path / "gmms.ark").read_bytes() == entry_bytes("PN00F02", plain)
