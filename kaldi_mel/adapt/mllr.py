@@ -40,10 +40,10 @@ class Equations:
 
 def equations(means: Floats, precisions: Floats, counts: Floats, residuals: Floats) -> Equations:
     """The normal equations of a set of Gaussians. `residuals` are sums of x - mean."""
-    weighted = precisions * residuals
+    weighted = precisions * residuals.astype(np.float32)
     return Equations(
         weighted_grams(means, precisions * counts[:, None].astype(np.float32)),
-        np.column_stack([weighted.T @ means, weighted.sum(axis=0)]),
+        np.column_stack([weighted.T @ means, weighted.sum(axis=0, dtype=float)]),
     )
 
 
@@ -53,6 +53,13 @@ def free_columns(kind: str, dim: int) -> Ints:
     size = {"bias": 0, "diag": 1, "block": dim // 3 if dim % 3 == 0 else dim, "full": dim}[kind]
     first = np.arange(dim) // max(size, 1) * size
     return np.column_stack([first[:, None] + np.arange(size), np.full(dim, dim)])
+
+
+@cache
+def _free_entries(kind: str, dim: int) -> Ints:
+    """Where they lie in the flattened transform. Shape (dim, free, 1)."""
+    entries: Ints = (free_columns(kind, dim) + np.arange(dim)[:, None] * (dim + 1))[:, :, None]
+    return entries
 
 
 @cache
@@ -72,18 +79,23 @@ def solve(
     `pull` is the Gram matrix of imagined frames that would choose the change `toward`.
     """
     dim = len(system.moment)
-    columns, entries = free_columns(kind, dim), _gram_entries(kind, dim)
-    free = (np.arange(dim)[:, None], columns)
-    gram, moment = system.gram.take(entries), system.moment[free][:, :, None]
+    entries = _gram_entries(kind, dim)
+    if toward is not None and pull is not None:
+        return _pulled(system, kind, toward, pull, pull.take(entries))
+    gram, free = system.gram.take(entries), _free_entries(kind, dim)
+    if not _well_conditioned(gram):
+        return None
     change = np.zeros((dim, dim + 1))
-    if toward is None or pull is None:
-        if not _well_conditioned(gram):
-            return None
-    else:
-        change += toward
-        moment = moment - gram @ toward[free][:, :, None]
-        gram += pull.take(entries)
-    change[free] += np.linalg.solve(gram, moment)[:, :, 0]
+    change.put(free, np.linalg.solve(gram, system.moment.take(free)))
+    return change
+
+
+def _pulled(system: Equations, kind: str, toward: Floats, pull: Floats, square: Floats) -> Floats:
+    """`square` is `pull` unfolded for this kind. Many nodes share it, and unfolding is slow."""
+    dim = len(system.moment)
+    free, change = _free_entries(kind, dim), toward.astype(float)
+    gram = (system.gram + pull).take(_gram_entries(kind, dim))
+    change.put(free, np.linalg.solve(gram, system.moment.take(free) + square @ toward.take(free)))
     return change
 
 
@@ -106,6 +118,13 @@ def typical_gram(gmms: Gmms) -> Floats:
         precisions.mean(axis=0), [*(1 / precisions).mean(axis=0), 1]
     )
     return gram
+
+
+@lru_cache(maxsize=len(TRANSFORM_KINDS))
+def _smoothing_pull(gmms: Gmms, kind: str, smoothing: float) -> tuple[Floats, Floats]:
+    """Folded and unfolded. A kind with fewer free entries gets fewer imagined frames."""
+    pull = typical_gram(gmms) * (smoothing * free_columns(kind, gmms.dim).shape[1] / (gmms.dim + 1))
+    return pull, pull.take(_gram_entries(kind, gmms.dim))
 
 
 @dataclass(frozen=True)
@@ -200,11 +219,8 @@ def _node_change(
         # A top node has no parent to lean on, so each kind leans on the simpler one before it.
         change = change if parent is None else parent
         for kind in kinds if parent is None else kinds[-1:]:
-            share = free_columns(kind, dim).shape[1] / (dim + 1)
-            solved = solve(
-                system, kind, change, typical_gram(gmms) * (regression.smoothing * share)
-            )
-            change = change if solved is None else solved
+            pull = _smoothing_pull(gmms, kind, regression.smoothing)
+            change = _pulled(system, kind, change, *pull)
         return change, ""
     reason = ""
     for kind in reversed(kinds):
