@@ -79,6 +79,18 @@ COMMANDS = {
         (),
         "exp/tri1_mel exp/tri1/decode_test exp/tri1_mel/decode_test",
     ),
+    "train-classifier": Command(
+        "Train HMMs that tell the data's accents apart, or confusable phones or words.",
+        (*_INPUTS, "classifier-dir"),
+        (o.ClassifierOptions, o.AmountOption, *_LABELS),
+        "--phones L,R --remove-bias true data/train data/lang exp/tri1 exp/tri1_lr",
+    ),
+    "classify": Command(
+        "Classify each utterance, phone or word, and count the errors.",
+        ("classifier-dir", *_INPUTS, "dir"),
+        (o.AmountOption, *_LABELS),
+        "exp/tri1_lr data/test data/lang exp/tri1 exp/tri1_lr/test",
+    ),
     "mkgraph": Command(
         "Build a decoding graph.",
         ("lang", "model-dir", "graph-dir"),

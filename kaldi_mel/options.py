@@ -77,7 +77,7 @@ class PriorOptions:
         choices=("likelihood", "biases"),
     )
     native_margin: float = option(
-        1.0, "the lead over native that an accent needs to be chosen", least=-math.inf
+        0.1, "the lead over native that an accent needs to be chosen", least=-math.inf
     )
 
 
@@ -99,7 +99,7 @@ class MethodOptions:
     method: str = option("auto", "the adaptation method", choices=METHODS)
     passes: int = option(
         0,
-        "times to align or decode and then adapt; 0 is 2 for auto or with --graph, else 1",
+        "times to align or decode and then adapt; 0 is 2 with --graph or for auto without --ali, else 1",
         most=20,
     )
     from_accent: bool = option(
@@ -110,6 +110,8 @@ class MethodOptions:
     feature_transform: bool = option(
         True, "auto: also transform the features; false puts everything in final.mdl"
     )
+    blur: float = option(0.5, "auto: how much of a mean's remaining doubt widens its variances")
+    silence_boost: float = option(2.0, "auto: added to the log-likelihood of silence", most=20)
     transform: str = option("full", "MLLR, fMLLR: the kind of transform", choices=TRANSFORM_KINDS)
     min_count: float = option(500.0, "MLLR, fMLLR: frames that a transform of its own needs")
     smoothing: float = option(
@@ -123,7 +125,9 @@ class MethodOptions:
     )
     min_bias_frames: float = option(30.0, "MEL, bias: frames behind one bias", least=1)
     min_biases: int = option(25, "MEL: biases that a node's own distribution needs", least=1)
-    bias_scale: float = option(0.5, "MEL: weight of the expected squared bias; more cuts deeper")
+    bias_tolerance: float = option(
+        0.15, "MEL: the squared bias, in variances, that is no reason to cut; less cuts deeper"
+    )
     utterance_frames: int = option(
         700, "MEL: frames that count as one utterance in the schedule; 0 counts real ones"
     )
@@ -145,6 +149,19 @@ class PrepareOptions:
 class TrainPriorOptions:
     pool: bool = option(False, "train one prior for all speakers, whatever spk2accent says")
     bias_classes: int = option(250, "leaves of the multiscale tree; at least one per phone state")
+    exponent: float = option(
+        0.0, "selective training: how much less a speaker counts who fits their accent poorly"
+    )
+
+
+@dataclass(frozen=True)
+class ClassifierOptions:
+    phones: tuple[str, ...] = option((), "tell two phones apart, as in S,TH; may be repeated")
+    words: tuple[str, ...] = option((), "tell two words apart, as in HE,SHE; may be repeated")
+    exponent: float = option(
+        0.0, "selective training: how much more a token counts that fits its class well", most=100
+    )
+    remove_bias: bool = option(False, "move each threshold to where two classes' densities cross")
 
 
 @dataclass(frozen=True)

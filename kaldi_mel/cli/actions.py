@@ -98,6 +98,19 @@ def report(request: Request) -> None:
     print(report(request))
 
 
+def train_classifier(request: Request) -> None:
+    from kaldi_mel.pipeline.classify import train_classifier
+
+    for counts in train_classifier(request):
+        print(*(f"{name}: {_counted(count, 'token')}" for name, count in counts.items()), sep="   ")
+
+
+def classify(request: Request) -> None:
+    from kaldi_mel.pipeline.classify import classify
+
+    print(*classify(request), sep="\n")
+
+
 def mkgraph(request: Request) -> None:
     from kaldi_mel.pipeline.prepare import mkgraph
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import load, save
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import Floats
-from kaldi_mel.model.gmm import single_gaussians
+from kaldi_mel.model.gmm import Gmms, single_gaussians
 from kaldi_mel.model.hierarchy import state_gaussians
 from kaldi_mel.model.prior import Prior
 from kaldi_mel.model.stats import Stats, no_stats
@@ -28,6 +29,7 @@ from kaldi_mel.pipeline.preflight import check_features
 from kaldi_mel.pipeline.ratings import read_ratings, with_score_model
 from kaldi_mel.pipeline.setup import Setup
 from kaldi_mel.pipeline.stores import HIERARCHY_FILE, PLAIN_PRIOR_FILE, PRIOR_FILE, PRIOR_SOURCE
+from kaldi_mel.pipeline.weighting import TYPICAL, speaker_weights, weighted
 from kaldi_mel.train.accent_model import accent_model, map_update
 from kaldi_mel.train.bias_prior import bias_priors
 from kaldi_mel.train.tree_process import train_process
@@ -91,41 +93,59 @@ def train_prior(request: Request) -> list[Prior]:
 
 
 def _train(setup: Setup, output: Output, *, plain: bool) -> list[Prior]:
+    """Two rounds: a native model aligns accented speech poorly, so the accent's aligns it again."""
     source = (setup.plain if plain else setup).source
-    jobs = run_jobs(setup, output, _accumulate, "acc", plain=plain)
-    totals = {}
-    for number, accent in enumerate(speakers_by_accent(setup)):
-        parts = (load(job.file(f"accent{number}"), AccentSums) for job in jobs)
-        totals[accent] = sum(parts, AccentSums(no_stats(source.gmms.dim)))
+    weights = speaker_weights(setup, output, speakers_by_accent(setup))
+    jobs = run_jobs(setup, output, _accumulate, "acc.1", plain=plain, weights=weights, models=[])
+    totals = _totals(setup, jobs)
     refuse_mostly_skipped(
         setup,
         sum(t.utterances for t in totals.values()),
         (r for t in totals.values() for r in t.reasons),
     )
-    return [_fit(setup, source, accent, total) for accent, total in totals.items()]
+    priors = [_fit(setup, source, accent, total) for accent, total in totals.items()]
+    models = [str(jobs[0].folder / f"model{number}") for number in range(len(priors))]
+    for file, prior in zip(models, priors, strict=True):
+        save(Path(file), prior.gmms)
+    jobs = run_jobs(setup, output, _accumulate, "acc.2", plain=plain, weights=weights, models=models)
+    return [
+        replace(prior, gmms=accent_model(source, total.stats))
+        for prior, total in zip(priors, _totals(setup, jobs).values(), strict=True)
+    ]
+
+
+def _totals(setup: Setup, jobs: list[Job]) -> dict[str, AccentSums]:
+    nothing = AccentSums(no_stats(setup.system.model.gmms.dim))
+    return {
+        accent: sum((load(job.file(f"accent{number}"), AccentSums) for job in jobs), nothing)
+        for number, accent in enumerate(speakers_by_accent(setup))
+    }
 
 
 def _accumulate(setup: Setup, job: Job) -> None:
-    source = (setup.plain if job.details["plain"] else setup).source
+    plain, models = job.details["plain"], job.details["models"]
+    source = (setup.plain if plain else setup).source
     for number, speakers in enumerate(speakers_by_accent(setup).values()):
-        sampled = set(speakers[:: -(-len(speakers) // MAX_SAMPLED_SPEAKERS)])
-        total, members = AccentSums(no_stats(source.gmms.dim)), set(speakers)
-        for speaker in progress(
-            [s for s in job.speakers if s in members], "accumulating over speakers"
-        ):
+        gmms = load(Path(models[number]), Gmms) if models else source.gmms
+        sampled = set() if models else set(speakers[:: -(-len(speakers) // MAX_SAMPLED_SPEAKERS)])
+        total, members = AccentSums(no_stats(gmms.dim)), set(speakers)
+        own = [speaker for speaker in job.speakers if speaker in members]
+        for speaker in progress(own, "accumulating over speakers"):
             labeller = labeller_of(setup, speaker)
-            speech = labeller.start()
-            speech = replace(speech, transform=None) if job.details["plain"] else speech
-            samples = (
-                (_sample(setup, source, speech),) if speaker in sampled and speech.frames else ()
-            )
-            reasons = tuple(labeller.skipped.values())
+            if not models or setup.system.is_sat or setup.alignments:
+                labeller.start()
+            if plain:
+                labeller.transform = None
+            if models:
+                labeller.label(gmms)
+            speech, weight = labeller.speech(), job.details["weights"].get(speaker.name, 1.0)
+            typical = speaker in sampled and speech.frames and weight >= TYPICAL
             total += AccentSums(
-                speech.stats(source.gmms),
-                samples,
+                weighted(speech.stats(gmms), weight),
+                (_sample(setup, source, speech),) if typical else (),
                 int(speech.frames > 0),
                 len(labeller.used),
-                reasons,
+                tuple(labeller.skipped.values()),
             )
         save(job.file(f"accent{number}"), total)
 

@@ -1,0 +1,124 @@
+"""Cutting aligned speech into a classifier's tokens: utterances, phones or words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaldi_mel.assess.class_hmms import Token
+from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.formats.text import nfc
+from kaldi_mel.model.arrays import Floats, Ints, affine, run_starts
+from kaldi_mel.pipeline.console import log, progress
+from kaldi_mel.pipeline.labelling import Labeller, Recording, labeller_of, refuse_mostly_skipped
+from kaldi_mel.pipeline.setup import Setup
+from kaldi_mel.train.selective import Shape
+
+
+@dataclass(frozen=True)
+class Task:
+    kind: str  # accent, phone or word
+    classes: tuple[str, ...]
+
+    def shape(self, setup: Setup) -> Shape:
+        """An accent has an HMM for each phone, so each has too few frames for a mixture."""
+        if self.kind == "accent":
+            return Shape(len(setup.hierarchy.phones), states=3, splits=0)
+        return Shape(1, states=3 if self.kind == "phone" else 6, splits=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    speaker: str
+    utterance: str
+    start: int  # its first frame
+    label: str | None  # from spk2accent or from the transcript
+    token: Token
+
+
+def pair_task(setup: Setup, kind: str, text: str) -> Task:
+    """From `A,B`, or from `A B` where a name holds a comma."""
+    names = text.split() if len(text.split()) > 1 and ", " not in text else text.split(",")
+    find = _phone if kind == "phone" else _word
+    classes = tuple(find(setup, nfc(name.strip())) for name in names) if len(names) == 2 else ()
+    if len(set(classes)) != 2:
+        raise KaldiMelError(
+            f"--{kind}s: expected two {kind}s that the model tells apart, as in A,B, found {text!r}."
+        )
+    return Task(kind, classes)
+
+
+def _phone(setup: Setup, name: str) -> str:
+    hierarchy = setup.hierarchy
+    groups = [g for g, silent in zip(hierarchy.phones, hierarchy.silent, strict=True) if not silent]
+    for group in groups:
+        if name in (nfc(group), *nfc(group).split("/")):
+            return group
+    raise KaldiMelError(f"--phones: expected one of {' '.join(groups)}, found {name!r}.")
+
+
+def _word(setup: Setup, name: str) -> str:
+    spelled = setup.lang.vocabulary.spell(name)
+    if len(spelled) != 1 or not spelled[0][1]:
+        raise KaldiMelError(f"--words: expected a word of {setup.lang.path}, found {name!r}.")
+    return spelled[0][0]
+
+
+def find_tokens(setup: Setup, tasks: Sequence[Task]) -> list[list[Found]]:
+    """The tokens of each task, over all speakers."""
+    found: list[list[Found]] = [[] for _ in tasks]
+    used, skipped = 0, dict[str, str]()
+    for speaker in progress(setup.data.speakers, "cutting tokens from speakers"):
+        labeller, accent = labeller_of(setup, speaker), speaker.accent and nfc(speaker.accent)
+        transform = labeller.start().transform
+        used, skipped = used + len(labeller.used), skipped | labeller.skipped
+        for recording in labeller.used:
+            frames = recording.load() if transform is None else affine(transform, recording.load())
+            for task, tokens in zip(tasks, found, strict=True):
+                tokens += (
+                    Found(speaker.name, recording.key, start, label or accent or None, token)
+                    for start, label, token in _cut(labeller, recording, frames, task)
+                )
+    refuse_mostly_skipped(setup, used, skipped.values())
+    for key, reason in skipped.items():
+        log.warning("%s is skipped: %s", key, reason)
+    return found
+
+
+def _runs(labels: Ints) -> Iterator[tuple[int, int, int]]:
+    """The label, start and end of each run."""
+    starts = run_starts(labels).tolist()
+    return zip(labels[starts].tolist(), starts, [*starts[1:], len(labels)], strict=True)
+
+
+def _cut(
+    labeller: Labeller, recording: Recording, frames: Floats, task: Task
+) -> Iterator[tuple[int, str | None, Token]]:
+    hierarchy = labeller.setup.hierarchy
+    if task.kind == "word":
+        runs, names = _word_runs(labeller, recording, task)
+    else:
+        phones = _runs(hierarchy.phone_of_pdf[labeller.pdfs[recording]])
+        runs, names = [run for run in phones if not hierarchy.silent[run[0]]], hierarchy.phones
+    if task.kind != "accent":
+        for index, start, end in runs:
+            if names[index] in task.classes:
+                yield start, names[index], [(0, np.array(frames[start:end]))]
+    elif runs:
+        yield 0, None, [(phone, frames[start:end]) for phone, start, end in runs]
+
+
+def _word_runs(
+    labeller: Labeller, recording: Recording, task: Task
+) -> tuple[list[tuple[int, int, int]], Sequence[str]]:
+    """Given alignments mark no words, so an utterance with a wanted word is aligned anew."""
+    setup = labeller.setup
+    if not any(w in task.classes for w, _ in setup.lang.vocabulary.spell(recording.text or "")):
+        return [], []
+    try:
+        alignment = labeller.align(recording, setup.system.model.gmms)
+    except UnusableUtteranceError as reason:
+        log.warning("%s gives no words: %s", recording.key, reason)
+        return [], []
+    words = np.where(setup.hierarchy.silent_pdf[alignment.pdfs], -1, alignment.word)
+    return [run for run in _runs(words) if run[0] >= 0], alignment.words
