@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import ONE_THREAD, BenchmarkError, hardware
+from benchmarks.cost import ONE_THREAD, BenchmarkError, hardware
 
 os.environ.update(ONE_THREAD)  # before NumPy loads
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from benchmarks.cost import BenchmarkError, Cost, measure
 from benchmarks.inputs import Sample, Talker, read_talkers, write_sample
-from benchmarks.measure import BenchmarkError, Cost, measure
 
 # The test bed's protocol, in the spelling of both toolkits.
 DECODING = ("--beam=13", "--max-active=2500", "--acoustic-scale=0.04")

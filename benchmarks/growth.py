@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.bed import Bed
+from benchmarks.cost import Cost
 from benchmarks.inputs import Sample, in_one_breath, many_talkers, talking_for, write_split_model
-from benchmarks.measure import Cost
 
 COLUMNS = ("row", "size", "CPU", "wall", "MB", "tenfold", "CPU", "wall", "MB", "CPU grows by")
 _Row = Iterator[list[str]]

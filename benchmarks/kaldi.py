@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 
 from benchmarks.bed import DECODING, Bed
+from benchmarks.cost import Cost, measure
 from benchmarks.inputs import Sample
-from benchmarks.measure import Cost, measure
 from kaldi_mel.formats.text import read_symbols, read_table
 from kaldi_mel.options import AlignOptions, MethodOptions
 

@@ -10,8 +10,8 @@ from functools import cache, partial
 
 from benchmarks import kaldi
 from benchmarks.bed import Bed
+from benchmarks.cost import BenchmarkError, Cost
 from benchmarks.inputs import Sample, talking_for
-from benchmarks.measure import BenchmarkError, Cost
 from kaldi_mel.cli.parse import parse
 from kaldi_mel.pipeline.labelling import labeller_of, speech_seconds
 from kaldi_mel.pipeline.setup import Setup

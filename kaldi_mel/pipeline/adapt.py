@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -160,25 +161,17 @@ def _records(out: Path, folders: dict[str, str]) -> Iterator[dict[str, Any]]:
 
 def _summarise(setup: Setup, output: Output, folders: dict[str, str]) -> None:
     out = output.path
-    unknown, reasons, rows, transformed = Counter[str](), [], [], False
+    unknown, reasons, used, transformed = Counter[str](), [], 0, False
     for record in _records(out, folders):
         unknown.update(record["unknown_words"])
         reasons += record["skipped_utterances"].values()
         transformed |= record["feature_transform"]
-        rows.append(_row(record))
-    used = sum(row["utterances"] for row in rows)
+        used += record["utterances"]
+    records = _records(out, folders)  # read again, so that they are never all in memory
     if strays := dict.fromkeys(setup.data.unassigned, "missing from utt2spk"):
-        rows.append(
-            _row(
-                {
-                    "skipped": len(strays),
-                    "skipped_utterances": strays,
-                    "back_offs": [],
-                    "unknown_words": {},
-                }
-            )
-        )
-    write_tsv(out / "summary.tsv", SUMMARY_COLUMNS, rows)
+        nobody = {"skipped": len(strays), "skipped_utterances": strays}
+        records = chain(records, [{**nobody, "back_offs": [], "unknown_words": {}}])
+    write_tsv(out / "summary.tsv", SUMMARY_COLUMNS, map(_row, records))
     write_unknown_words(out, out, [unknown])
     refuse_mostly_skipped(setup, used, reasons, f" See {out / 'summary.tsv'}.")
     if transformed or setup.method.method == "fmllr":

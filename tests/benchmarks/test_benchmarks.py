@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks import inputs
-from benchmarks.measure import BenchmarkError, measure
+from benchmarks.cost import BenchmarkError, measure
 from benchmarks.products import Clocked
 from kaldi_mel.cli.main import main
 from kaldi_mel.corpus.system import read_system

@@ -40,7 +40,9 @@ def measure(command: Sequence[object]) -> Cost:
         check=False,
     )
     if done.returncode:
-        raise BenchmarkError(f"`{' '.join(words)}` failed:\n{done.stderr[-2000:]}")
+        raise BenchmarkError(
+            f"`{' '.join(words)}` ended with status {done.returncode}:\n{done.stderr[-2000:]}"
+        )
     return Cost(*json.loads(done.stdout))
 
 
