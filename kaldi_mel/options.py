@@ -111,11 +111,13 @@ class MethodOptions:
         True, "auto: also transform the features; false puts everything in final.mdl"
     )
     blur: float = option(0.5, "auto: how much of a mean's remaining doubt widens its variances")
-    silence_boost: float = option(2.0, "auto: added to the log-likelihood of silence", most=20)
+    silence_boost: float = option(
+        1.5, "auto: added to the log-likelihood of silence, at full mismatch", most=20
+    )
     transform: str = option("full", "MLLR, fMLLR: the kind of transform", choices=TRANSFORM_KINDS)
     min_count: float = option(500.0, "MLLR, fMLLR: frames that a transform of its own needs")
     smoothing: float = option(
-        1000.0,
+        2000.0,
         "MLLR, fMLLR: frames that pull a transform toward its parent's; 0 backs off by thresholds",
     )
     final_mllr: str = option(

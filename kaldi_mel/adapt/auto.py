@@ -1,13 +1,112 @@
-"""The default method."""
+"""The default method: the speaker's posterior predictive model.
+
+It starts from the accent's model if there is one. Means move to their posterior under the
+process of `field.py`, and variances widen by what is still unknown. Every prior is as wide as
+the speaker's measured mismatch, so a native's model hardly moves.
+"""
 
 from dataclasses import replace
 
-from kaldi_mel.adapt.mllr import adapt_mllr
-from kaldi_mel.adapt.speech import Source, Speech
-from kaldi_mel.model.profile import Profile
+import numpy as np
+
+from kaldi_mel.adapt.biases import bias_samples
+from kaldi_mel.adapt.field import Field, Spreads, geometry, posterior
+from kaldi_mel.adapt.fmllr import accumulate_fmllr, smoothed_fmllr
+from kaldi_mel.adapt.speech import Source, Speech, adaptable
+from kaldi_mel.model.arrays import Floats, sum_by
+from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.profile import Blur, MeanTransforms, Offsets, Profile, sparse_offsets
+from kaldi_mel.model.stats import Stats
+from kaldi_mel.model.tree import Tree
 from kaldi_mel.options import MethodOptions
+
+# Frames that a prior is worth: of all variances, of a phone's, and of a mixture's weights.
+_OVERALL_TAU, _PHONE_TAU, _WEIGHT_TAU = 200, 400, 20
+_TRANSFORM_TAU = 1000  # and of the feature transform
+_LEAST_COUNT = 0.02  # frames; less moves a Gaussian by nothing worth storing
+# The squared bias of 30 frames, in variances: from sampling alone, and for a typical learner.
+_BIAS_FRAMES, _NO_BIAS, _LEARNER_BIAS = 30, 0.05, 0.23
+_LEAST_MISMATCH = 0.25
+_SWEEPS = 3  # of fMLLR's rows; the transform stays near the identity, so few are needed
+_SHARED_DOUBT = 0.06  # the posterior variance that the shared parts typically keep
 
 
 def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profile:
-    base = replace(source, gmms=source.prior.gmms) if source.prior else source
-    return replace(adapt_mllr(base, speech, options), on_accent=source.prior is not None)
+    start = Profile(on_accent=source.prior is not None)
+    if not speech.frames:
+        return start
+    base = replace(source, gmms=source.adapted(start), prior=None)
+    stats = speech.stats(base.gmms)
+    scale = mismatch(base, stats)
+    profile = _predictive(base, stats, scale, options)
+    if options.feature_transform:
+        # Diagonal Gaussians cannot follow a speaker's correlations, but a feature transform can.
+        heard, seen = speech.renumbered(base.gmms.num_pdfs)
+        moved = base.adapted(profile, seen)
+        weights = None if options.adapt_silence else 1.0 - base.hierarchy.silent_pdf[seen]
+        found = accumulate_fmllr(moved, heard.blocks(), weights)
+        transform = smoothed_fmllr(found, base.gmms, "full", _TRANSFORM_TAU / scale, _SWEEPS)
+        stats = heard.transformed(transform).stats(moved)
+        stats = replace(stats, gaussians=base.gmms.gaussians_of(seen)[stats.gaussians])
+        profile = replace(_predictive(base, stats, scale, options), feature_transform=transform)
+    return replace(profile, on_accent=start.on_accent, measures={"mismatch": scale})
+
+
+def mismatch(base: Source, stats: Stats) -> float:
+    """How far the speaker is from the model: 1 for a typical learner, less for a native."""
+    biases = bias_samples(base, stats, _BIAS_FRAMES).biases
+    unit = geometry(base.gmms, base.hierarchy, Spreads()).unit
+    squared = float(((biases / unit) ** 2).mean()) if len(biases) else 0
+    return float(np.clip((squared - _NO_BIAS) / (_LEARNER_BIAS - _NO_BIAS), _LEAST_MISMATCH, 1))
+
+
+def _predictive(base: Source, stats: Stats, scale: float, options: MethodOptions) -> Profile:
+    gmms, hierarchy, spreads = base.gmms, base.hierarchy, Spreads()
+    stats = adaptable(base, stats.where(stats.counts > _LEAST_COUNT), silence=options.adapt_silence)
+    field, shape = (
+        posterior(gmms, hierarchy, stats, spreads, scale),
+        geometry(gmms, hierarchy, spreads),
+    )
+    size = len(gmms.weights)
+    doubt = np.full(size, spreads.own + _SHARED_DOUBT)
+    doubt[stats.gaussians] = spreads.own * field.doubt + _SHARED_DOUBT
+    extra_weight = stats.counts / (
+        _WEIGHT_TAU / scale * np.maximum(gmms.weights[stats.gaussians], 1e-5)
+    )
+    return Profile(
+        transforms=speech_transform(hierarchy, field),
+        pdf_offsets=Offsets(shape.class_of_pdf, field.offsets.astype(np.float32)),
+        gaussian_offsets=sparse_offsets(size, stats.gaussians, field.own),
+        log_variances=log_variances(gmms, hierarchy, stats, field.shared_means, scale),
+        blur=Blur((options.blur * scale * doubt).astype(np.float32), shape.unit**2),
+        log_weights=sparse_offsets(size, stats.gaussians, np.log1p(extra_weight)),
+        silence_boost=options.silence_boost * scale,
+    )
+
+
+def speech_transform(hierarchy: Hierarchy, field: Field) -> MeanTransforms:
+    """The field's slope, for speech and not for silence."""
+    classes = hierarchy.silent_pdf.astype(np.int32)
+    return MeanTransforms(
+        Tree(np.array([2, 2, 2])), classes, np.array([0, -1]), field.matrix[None].astype(np.float32)
+    )
+
+
+def log_variances(
+    gmms: Gmms, hierarchy: Hierarchy, stats: Stats, means: Floats, scale: float = 1
+) -> Offsets:
+    """Each phone's variance scale, leaning on that of all speech or of all silence.
+
+    `means` should leave out the Gaussians' own parts: those were fitted to the very same
+    frames, and would make the speaker look more regular than they are.
+    """
+    phones = hierarchy.phone_of_pdf[gmms.pdf_of[stats.gaussians]]
+    errors = sum_by(
+        phones, stats.scatter(means) * gmms.precisions[stats.gaussians], len(hierarchy.phones)
+    )
+    frames = sum_by(phones, stats.counts, len(errors))[:, None]
+    alike = (hierarchy.silent[:, None] == hierarchy.silent).astype(float)
+    overall = (scale * alike @ errors + _OVERALL_TAU) / (scale * alike @ frames + _OVERALL_TAU)
+    scales = (scale * errors + _PHONE_TAU * overall) / (scale * frames + _PHONE_TAU)
+    return Offsets(hierarchy.phone_of_pdf, np.log(scales).astype(np.float32))

@@ -10,7 +10,7 @@ from kaldi_mel.adapt.biases import BiasSamples, backed_off, bias_samples
 from kaldi_mel.adapt.mllr import estimate, final_mllr, regression_from
 from kaldi_mel.adapt.pruning import best_cut
 from kaldi_mel.adapt.speech import Source, Speech, adaptable
-from kaldi_mel.model.arrays import Floats
+from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.model.prior import BiasDistribution
@@ -64,6 +64,19 @@ def ml_biases(
     )
 
 
+def excess_share(
+    hierarchy: Hierarchy, terms: NodeTerms, biases: BiasDistribution, tolerance: float
+) -> float:
+    """The share of the speaker's squared bias that exceeds `tolerance`, in leaf variances.
+
+    The model's own speakers have biases too, from their voices and from sampling noise. The
+    tree was grown on them, so only what goes beyond theirs is a reason to cut it.
+    """
+    leaves = np.flatnonzero(~hierarchy.silent_pdf)
+    squared = (biases.mean[leaves] ** 2 + biases.variance[leaves]) * terms.precision[leaves]
+    return max(0.0, 1 - tolerance / max(float(squared.mean()), 1e-30))
+
+
 def select(
     source: Source, samples: BiasSamples, options: MethodOptions, estimator: BiasEstimator
 ) -> Profile:
@@ -72,9 +85,9 @@ def select(
         return Profile(notes=("no cut (fewer than two bias samples)",))
     hierarchy = source.hierarchy
     terms = node_terms(hierarchy, source.gmms)
-    cut = best_cut(
-        hierarchy, terms.leaves * expected_log_likelihood(terms, biases, options.bias_scale)
-    )
+    cut: Ints = np.arange(hierarchy.num_pdfs)
+    if share := excess_share(hierarchy, terms, biases, options.bias_tolerance):
+        cut = best_cut(hierarchy, terms.leaves * expected_log_likelihood(terms, biases, share))
     expected = expected_log_likelihood(terms, biases)[cut[~hierarchy.silent_pdf]].mean()
     sparse = estimator is ml_biases and len(samples.pdfs) < options.min_biases
     notes = (f"one bias distribution for all phones ({len(samples.pdfs)} samples)",) * sparse

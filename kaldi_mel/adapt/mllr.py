@@ -24,6 +24,9 @@ from kaldi_mel.options import TRANSFORM_KINDS, MethodOptions
 
 # A system whose Cholesky pivots fall below this share of its diagonal counts as singular.
 _SMALLEST_PIVOT = 1e-5
+# A kind's smoothing is in proportion to its parameters, times this. CMVN has already removed the
+# speaker's overall bias, so what a few frames show of one is mostly their phonetic content.
+_FIRMNESS = {"bias": 12, "diag": 2}
 _SAMPLE = 4000  # Gaussians that stand for the whole model in the smoothing statistics
 
 
@@ -219,7 +222,7 @@ def _node_change(
         # A top node has no parent to lean on, so each kind leans on the simpler one before it.
         change = change if parent is None else parent
         for kind in kinds if parent is None else kinds[-1:]:
-            pull = _smoothing_pull(gmms, kind, regression.smoothing)
+            pull = _smoothing_pull(gmms, kind, regression.smoothing * _FIRMNESS.get(kind, 1))
             change = _pulled(system, kind, change, *pull)
         return change, ""
     reason = ""

@@ -57,10 +57,7 @@ def untrained_process(source: Source, classes: int) -> TreeProcess:
     Nodes inside one state's tree share their parameters, as the paper's larger tree does.
     """
     hierarchy, tree = source.hierarchy, source.hierarchy.tree
-    inner = np.arange(hierarchy.num_pdfs, hierarchy.num_state_nodes)
-    busiest = inner[np.argsort(-tree.sums(hierarchy.occupancy)[inner], kind="stable")]
-    split = tree.mark(busiest[: max(classes - len(hierarchy.roots), 0)])
-    top, nodes = tree.top(~split & (np.arange(len(tree)) < hierarchy.num_state_nodes))
+    top, nodes = hierarchy.top(classes)
     roots = tree.mark(hierarchy.roots)
     group = np.where(tree.below(roots), len(tree) + tree.nearest(roots), np.arange(len(tree)))
     gain = np.ones((len(top), source.gmms.dim))

@@ -60,6 +60,12 @@ class Speech:
             else replace(self, transform=compose(transform, self.transform))
         )
 
+    def renumbered(self, num_pdfs: int) -> tuple["Speech", Ints]:
+        """The speech for a model of only the pdfs that it uses, and those pdfs."""
+        seen = self.pdf_counts(num_pdfs) > 0
+        position = np.cumsum(seen, dtype=np.int32) - 1
+        return replace(self, pdfs=[position[pdfs] for pdfs in self.pdfs]), np.flatnonzero(seen)
+
     def blocks(self) -> Iterable[Block]:
         return self._only_block if self.frames <= BLOCK_FRAMES else self._load_blocks()
 

@@ -1,6 +1,6 @@
 """Accent detection, with a margin in favour of natives (He and Zhao 2004, 2.3)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,19 +22,20 @@ def accent_scores(
 
     Without a prior called "native", the source model stands for natives.
     """
-    score = _likelihood_scores if options.detector == "likelihood" else _bias_scores
-    scores = score(source, priors, speech)
+    if options.detector == "likelihood":
+        models = {NATIVE: source.gmms, **{prior.accent: prior.gmms for prior in priors}}
+        scores = likelihood_scores(source, models, speech)
+    else:
+        scores = _bias_scores(source, priors, speech)
     leads = {name: value - scores[NATIVE] - options.native_margin for name, value in scores.items()}
     leads[NATIVE] = 0.0
     return dict(sorted(leads.items(), key=lambda item: (-item[1], item[0] != NATIVE)))
 
 
-def _likelihood_scores(source: Source, priors: Sequence[Prior], speech: Speech) -> dict[str, float]:
+def likelihood_scores(
+    source: Source, models: Mapping[str, Gmms], speech: Speech
+) -> dict[str, float]:
     """Per frame of speech. Silence is left out, because it tells only of the room."""
-    models: dict[str, Gmms] = {
-        NATIVE: source.gmms,
-        **{prior.accent: prior.gmms for prior in priors},
-    }
     totals, frames = dict.fromkeys(models, 0.0), 0
     for expanded, pdfs in speech.blocks():
         spoken = np.where(source.hierarchy.silent_pdf[pdfs], -1, pdfs)

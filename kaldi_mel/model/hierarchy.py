@@ -64,6 +64,16 @@ class Hierarchy:
         """Ties a prior to this tree. The nodes' mixtures do not count."""
         return hashlib.sha256(self.tree.parent.astype("<i8").tobytes()).hexdigest()[:16]
 
+    def top(self, leaves: int) -> tuple[Tree, Ints]:
+        """The tree down to about this many leaves, but at least to the states' roots.
+
+        The nodes with the most training frames are split first. Also returns its nodes' numbers.
+        """
+        inner = np.arange(self.num_pdfs, self.num_state_nodes)
+        busiest = inner[np.argsort(-self.tree.sums(self.occupancy)[inner], kind="stable")]
+        split = self.tree.mark(busiest[: max(leaves - len(self.roots), 0)])
+        return self.tree.top(~split & (np.arange(len(self.tree)) < self.num_state_nodes))
+
     def node_gmms(self, leaves: Gmms) -> Gmms:
         """The mixtures of all state nodes, numbered as the nodes are."""
         if self.inner is None:

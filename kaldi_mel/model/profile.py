@@ -47,6 +47,14 @@ def sparse_offsets(size: int, index: Ints, rows: Floats) -> Offsets:
 
 
 @dataclass(frozen=True, eq=False)
+class Blur:
+    """Gaussian g's variances grow by `amounts[g] * variances`."""
+
+    amounts: Floats
+    variances: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Profile:
     """The parts apply in the order of the fields. Each may be absent."""
 
@@ -56,7 +64,9 @@ class Profile:
     pdf_offsets: Offsets | None = None
     gaussian_offsets: Offsets | None = None
     log_variances: Offsets | None = None  # by pdf
+    blur: Blur | None = None
     log_weights: Offsets | None = None  # by Gaussian; each mixture then sums to one again
+    silence_boost: float = 0.0  # added to the log-likelihoods of silence, through its weights
     feature_transform: Floats | None = None
     # What follows describes the profile, and changes no model.
     model: str = ""
@@ -70,7 +80,8 @@ class Profile:
     def is_mllr(self) -> bool:
         """Whether Kaldi's regression-tree decoder can reproduce the model."""
         others = (self.pdf_offsets, self.gaussian_offsets, self.log_variances, self.log_weights)
-        return self.transforms is not None and all(part is None for part in others)
+        plain = all(part is None for part in (*others, self.blur)) and not self.silence_boost
+        return self.transforms is not None and plain
 
     def apply(self, base: Gmms, hierarchy: Hierarchy, pdfs: Ints | None = None) -> Gmms:
         """The adapted mixtures of `pdfs`, or of all. `base` is the source's or the accent's."""
@@ -87,12 +98,17 @@ class Profile:
             means = means + self.pdf_offsets.of(owners)
         if self.gaussian_offsets is not None:
             means = means + self.gaussian_offsets.of(base.gaussians_of(pdfs))
-        if self.log_variances is None and self.log_weights is None:
-            return gmms if means is gmms.means else gmms.with_means(means)
         weights, precisions = gmms.weights, gmms.precisions
         if self.log_variances is not None:
             precisions = precisions * np.exp(-self.log_variances.of(pdfs)).take(gmms.pdf_of, axis=0)
+        if self.blur is not None:
+            added = self.blur.amounts[base.gaussians_of(pdfs), None] * self.blur.variances
+            precisions = 1 / (1 / precisions + added)
         if self.log_weights is not None:
             weights = weights * np.exp(self.log_weights.of(base.gaussians_of(pdfs)))
             weights /= sum_by(gmms.pdf_of, weights, gmms.num_pdfs)[gmms.pdf_of]
+        if self.silence_boost:
+            weights = weights * np.exp(self.silence_boost * hierarchy.silent_pdf[owners])
+        if weights is gmms.weights and precisions is gmms.precisions:
+            return gmms if means is gmms.means else gmms.with_means(means)
         return Gmms(gmms.offsets, weights, means, precisions)

@@ -11,6 +11,7 @@ from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import compose
 from kaldi_mel.model.profile import Profile
+from kaldi_mel.options import MethodOptions
 from kaldi_mel.pipeline.labelling import Labeller
 from kaldi_mel.pipeline.setup import Setup
 
@@ -64,9 +65,7 @@ def adapt_speaker(labeller: Labeller, stated_accent: str | None = None) -> Adapt
     accent = choose_accent(setup, speech, stated_accent)
     source = replace(setup.source, prior=setup.priors.get(accent or ""))
     profile = run_method(source, speech, options)
-    for _ in range(
-        (options.passes or (2 if setup.graph_dir else METHODS[options.method].passes)) - 1
-    ):
+    for _ in range(_passes(labeller, options) - 1):
         if not shortfall(source, speech):
             labeller.label(source.adapted(profile), profile.feature_transform)
             speech = labeller.speech()
@@ -87,6 +86,13 @@ def adapt_speaker(labeller: Labeller, stated_accent: str | None = None) -> Adapt
         _described(source, speech, replace(profile, method=options.method, accent=accent)),
         plain,
     )
+
+
+def _passes(labeller: Labeller, options: MethodOptions) -> int:
+    """Unless told otherwise, given alignments stand and a first decoding is repeated."""
+    if options.passes or any(recording.given for recording in labeller.recordings):
+        return options.passes or 1
+    return 2 if labeller.setup.graph_dir else METHODS[options.method].passes
 
 
 def _described(source: Source, speech: Speech, profile: Profile) -> Profile:

@@ -107,7 +107,9 @@ def _train(setup: Setup, output: Output, *, plain: bool) -> list[Prior]:
     models = [str(jobs[0].folder / f"model{number}") for number in range(len(priors))]
     for file, prior in zip(models, priors, strict=True):
         save(Path(file), prior.gmms)
-    jobs = run_jobs(setup, output, _accumulate, "acc.2", plain=plain, weights=weights, models=models)
+    jobs = run_jobs(
+        setup, output, _accumulate, "acc.2", plain=plain, weights=weights, models=models
+    )
     return [
         replace(prior, gmms=accent_model(source, total.stats))
         for prior, total in zip(priors, _totals(setup, jobs).values(), strict=True)

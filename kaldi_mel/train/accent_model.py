@@ -2,26 +2,41 @@
 
 import numpy as np
 
+from kaldi_mel.adapt.auto import log_variances, speech_transform
+from kaldi_mel.adapt.field import Spreads, geometry, posterior
 from kaldi_mel.adapt.speech import Source
-from kaldi_mel.model.arrays import Floats, sum_by
+from kaldi_mel.model.arrays import sum_by
 from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.profile import Offsets, Profile
 from kaldi_mel.model.stats import Stats
 
-ROUNDS = 2
+_ACCENT_TAU = 20
+_VARIANCE_TAU_RATIO = 3  # a variance needs more frames than a mean
 
 
 def map_update(gmms: Gmms, stats: Stats, tau: float) -> Gmms:
+    """MAP means, variances and weights (Gauvain and Lee 1994). `tau` is in frames."""
     moments = np.zeros((len(gmms.weights), 2 * gmms.dim + 1))
     moments[stats.gaussians] = stats.moments
-    total = moments[:, -1:] + tau
-    means: Floats = (moments[:, : gmms.dim] + tau * gmms.means) / total
-    squares = (moments[:, gmms.dim : -1] + tau * (gmms.means**2 + 1 / gmms.precisions)) / total
-    weights = moments[:, -1] + tau * gmms.weights * gmms.sizes[gmms.pdf_of]
+    every, more = Stats(np.arange(len(moments)), moments), _VARIANCE_TAU_RATIO * tau
+    counts = every.counts[:, None]
+    means = (every.sums + tau * gmms.means) / (counts + tau)
+    scatter = every.scatter(means) + tau * (means - gmms.means) ** 2 + more / gmms.precisions
+    weights = every.counts + tau * gmms.weights
     weights /= sum_by(gmms.pdf_of, weights, gmms.num_pdfs)[gmms.pdf_of]
-    return Gmms(
-        gmms.offsets, weights, means, 1 / np.maximum(squares - means**2, 0.01 / gmms.precisions)
-    )
+    return Gmms(gmms.offsets, weights, means, (counts + more) / scatter)
 
 
 def accent_model(source: Source, stats: Stats) -> Gmms:
-    return map_update(source.gmms, stats, 10)
+    """The accent's speakers are pooled as one.
+
+    The shared parts of `auto` move every Gaussian, seen or not, and MAP goes on from there.
+    """
+    gmms, hierarchy, spreads = source.gmms, source.hierarchy, Spreads()
+    field = posterior(gmms, hierarchy, stats, spreads)
+    shared = Profile(
+        transforms=speech_transform(hierarchy, field),
+        pdf_offsets=Offsets(geometry(gmms, hierarchy, spreads).class_of_pdf, field.offsets),
+        log_variances=log_variances(gmms, hierarchy, stats, field.shared_means),
+    )
+    return map_update(source.adapted(shared), stats, _ACCENT_TAU)

@@ -23,7 +23,7 @@ from kaldi_mel.options import MethodOptions
 from tests.speakers import drawn_speech, golden_speech, small_source, speech_of
 
 PAPER = MethodOptions(
-    smoothing=0, utterance_frames=0, bias_scale=1, min_count=500, adapt_silence=False
+    smoothing=0, utterance_frames=0, bias_tolerance=0, min_count=500, adapt_silence=False
 )
 
 
