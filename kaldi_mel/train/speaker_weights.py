@@ -14,9 +14,9 @@ from kaldi_mel.model.gmm import Gmms
 def accent_weights(native: Gmms, heard: Mapping[str, Floats], exponent: float) -> dict[str, Floats]:
     """Each speaker's weight, from 0 to 1. `heard[accent]` is (speakers, states, 2 dim + 1).
 
-    The rivals are the other accents and the source model. A speaker's own accent is modelled
-    without them, or they would fit any label. Weights stop at one: unbounded, as in the paper,
-    they hand the prior to the few most extreme speakers.
+    The rival is the best of the other accents and the source model: in the paper's mean, a distant
+    accent would hide a fluent speaker. A speaker's own accent is modelled without them, or they
+    would fit any label. Weights stop at one, or the most extreme speakers would take the prior.
     """
     totals = {accent: sums.sum(axis=0) for accent, sums in heard.items()}
     models = {NATIVE: native, **{a: heard_monophones(native, sums) for a, sums in totals.items()}}
@@ -26,7 +26,7 @@ def accent_weights(native: Gmms, heard: Mapping[str, Floats], exponent: float) -
         leads = np.zeros(len(speakers))
         for index, own in enumerate(speakers if rivals else ()):
             fit = monophone_fit(heard_monophones(native, totals[accent] - own), own)
-            leads[index] = fit - np.mean([monophone_fit(rival, own) for rival in rivals])
+            leads[index] = fit - max(monophone_fit(rival, own) for rival in rivals)
         # Half of the speakers always count in full, also in an accent that is hard to tell.
         leads -= min(float(np.median(leads)), 0)
         weights[accent] = np.exp(np.clip(exponent * leads, -10, 0))

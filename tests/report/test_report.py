@@ -1,0 +1,146 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+from kaldi_mel.formats.tsv import read_tsv
+from kaldi_mel.report.errors import Decoding, error_content
+from kaldi_mel.report.page import render
+
+
+def content_of(out):
+    page = (out / "report.html").read_text("utf-8")
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
+
+
+class Page:
+    def __init__(self, browser, file, width=1200):
+        metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        browser.get("about:blank")
+        browser.get(file.as_uri())
+        self.browser, self.script = browser, browser.execute_script
+
+    def texts(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map((e) => e.textContent)"
+        return self.script(script, selector)
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def sort_by(self, title):
+        self.find(f"th:nth-child({self.texts('th').index(title) + 1}) button").click()
+
+    def check(self):
+        assert self.browser.get_log("browser") == []
+        assert self.script("return performance.getEntriesByType('resource')") == []
+        assert self.script(
+            "const e = document.documentElement; return e.scrollWidth <= e.clientWidth"
+        )
+        assert not re.search("undefined|NaN|null|false", self.texts("main")[0])
+
+
+def test_rates_are_those_of_decode(run, made):
+    run("report", made.uncut, made.after, made.before)
+    before, after = content_of(made.uncut)["decodings"]
+    for shown, path in ((before, made.before), (after, made.after)):
+        assert f"%WER {shown['rate'][0]:.2f} " in (path / "wer").read_text()
+    assert after["change"][0] == pytest.approx(after["rate"][0] - before["rate"][0], abs=0.011)
+
+
+def test_a_change_is_paired_and_only_over_the_same_utterances():
+    def decoding(adapted, errors):
+        keys = [str(index) for index in range(len(errors))]
+        return Decoding("", adapted, keys, keys, np.full(len(errors), 50), errors, {})
+
+    errors = np.arange(1, 41)
+    runs = decoding(False, errors), decoding(True, errors - 1), decoding(True, errors[:5])
+    before, after, other = error_content(runs)
+    assert after["rate"][2] > before["rate"][0]
+    assert after["change"] == [-2, -2, -2]
+    assert other["change"] is None
+
+
+def test_wrong_and_damaged_inputs_are_refused(run, made, tmp_path):
+    assert "output of `kaldi-mel adapt`" in run("report", made.before, fails=True).err
+    assert "output of `kaldi-mel decode`" in run("report", made.out, made.prior, fails=True).err
+    damaged = shutil.copytree(made.before, tmp_path / "decode")
+    (damaged / "errors.tsv").write_text("utterance\tspeaker\nx\ty\n")
+    assert "errors.tsv" in run("report", made.out, damaged, fails=True).err
+
+
+def test_a_phone_stays_text_in_the_tables(made):
+    assert "=1+1" in {row["phone"] for row in read_tsv(made.assess / "phones.tsv")}
+    for table in made.assess.glob("*.tsv"):
+        assert not re.search(r"(^|\t)=", table.read_text(), re.MULTILINE)
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_the_page_shows_each_speaker_and_names_stay_text(run, made, browser, width):
+    run("report", made.out, made.before, made.after, made.assess)
+    page, rows = Page(browser, made.out / "report.html", width), read_tsv(made.out / "summary.tsv")
+    assert sorted(page.texts("tbody a")) == sorted(made.names.values())
+    assert "us-4 left out: no transcript" in page.texts("tbody li")
+    for row in rows:
+        assert page.texts("#speaker h2") == [row["speaker"]]
+        assert page.texts(".facts .value")[0] == "<u>a"
+        kept = page.script(
+            "return [...document.querySelectorAll('figure')].map((f) => +f.dataset.kept)"
+        )
+        assert sum(kept) == int(row["states_kept"]) < int(row["states"])
+        page.find("#next").click()
+    assert "=1+1" in page.texts("figcaption b")
+    assert not page.texts("i, u, tbody b, h2 b")
+    page.check()
+
+
+@pytest.mark.parametrize("utterances", [0, 4])
+def test_the_page_says_what_is_absent(run, made, browser, tmp_path, utterances):
+    run(
+        "adapt",
+        "--method",
+        "mllr",
+        "--max-utts",
+        utterances,
+        made.data,
+        made.lang,
+        made.m,
+        tmp_path,
+    )
+    run("report", tmp_path)
+    page = Page(browser, tmp_path / "report.html")
+    for words in ("no before and after", "without --prior", "made no cut"):
+        assert words in page.texts("main")[0]
+    assert bool(page.texts(".dendrogram")) == bool(utterances)
+    assert ("source model kept (no speech)" in page.texts("tbody li")) == (not utterances)
+    page.check()
+
+
+def test_a_thousand_speakers_sort_filter_and_open(run, made, browser, tmp_path):
+    run("report", made.out)
+    content = content_of(made.out)
+    one = {**content["speakers"][0], "back_offs": []}
+    content["speakers"] = [
+        {**one, "speaker": f"s{n}", "seconds": (n * 7) % 1000, "back_offs": ["odd"] * (n == 5)}
+        for n in range(1000)
+    ]
+    content["scores"] = [("s3", 9.5), ("s4", 10.5)]
+    (file := tmp_path / "many.html").write_text(render(content), "utf-8")
+    assert file.stat().st_size < 2_000_000
+    page = Page(browser, file)
+    page.sort_by("Seconds")
+    assert page.texts("tbody a") == [
+        f"s{n}" for n in sorted(range(1000), key=lambda n: n * 7 % 1000)
+    ]
+    for first in (["s3", "s4"], ["s4", "s3"]):
+        page.sort_by("Score")
+        assert page.texts("tbody a")[:2] == first
+    page.find("#troubled").click()
+    assert page.texts("tbody a") == ["s5"]
+    page.find("#troubled").click()
+    page.find("#filter").send_keys("S987")
+    page.find("tbody a").click()
+    assert page.texts("#speaker h2") == ["s987"]
+    page.check()
