@@ -22,6 +22,8 @@ _THREAD_VARIABLES = (
 
 
 def main(argv: list[str] | None = None) -> int:
+    if argv is None:
+        _restart_in_utf8()
     name, *words = (sys.argv[1:] if argv is None else argv) or [""]
     if name == "help" and words:
         name, words = words[0], ["--help"]
@@ -58,6 +60,14 @@ def main(argv: list[str] | None = None) -> int:
         print(f"kaldi-mel {name}: interrupted. Run the command again to finish.", file=sys.stderr)
         return 128 + signal.SIGINT
     return 0
+
+
+def _restart_in_utf8() -> None:
+    """Speakers' names become file names, which Python cannot spell under a legacy locale."""
+    if sys.getfilesystemencoding() != "utf-8" and os.environ.get("PYTHONUTF8") != "1":
+        os.execve(
+            sys.executable, [sys.executable, *sys.orig_argv[1:]], {**os.environ, "PYTHONUTF8": "1"}
+        )
 
 
 def _run(name: str, words: list[str]) -> None:

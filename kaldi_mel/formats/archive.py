@@ -49,7 +49,10 @@ def _read_key(reader: Reader) -> str:
     try:
         return key.decode()
     except UnicodeDecodeError:
-        raise reader.unexpected("a key in UTF-8", key) from None
+        raise reader.error(
+            f"expected a key in UTF-8, found {key[:40]!r}.\n"
+            "The keys are in a legacy encoding, or the file is damaged or of another kind."
+        ) from None
 
 
 def entry_bytes(key: str, content: bytes) -> bytes:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kaldi_mel.corpus.monotony import refuse_monotony
 from kaldi_mel.corpus.system import System, read_system
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.formats.archive import read_alignment, read_archive
@@ -185,11 +186,10 @@ def check(request: Request) -> Iterator[str]:
         labeller = labeller_of(setup, speaker)
         for recording in labeller.recordings:
             try:
-                if recording.given or setup.graph_dir:  # then adapt starts without transcripts
-                    frames = len(recording.load())
-                    if recording.given:
-                        recording.given(frames)
-                else:
+                refuse_monotony(setup.system, frames := recording.load())
+                if recording.given:
+                    recording.given(len(frames))
+                elif not setup.graph_dir:  # with a graph, adapt ignores the transcripts
                     labeller.align(recording, setup.system.plain().model.gmms)
                 used += 1
             except UnusableUtteranceError as reason:

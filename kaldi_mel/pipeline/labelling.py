@@ -14,6 +14,7 @@ from kaldi_mel.adapt.methods import shortfall
 from kaldi_mel.adapt.speech import Speech
 from kaldi_mel.corpus.data import Speaker
 from kaldi_mel.corpus.features import SpeakerFeatures
+from kaldi_mel.corpus.monotony import NO_SPEECH, refuse_monotony
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.tsv import write_tsv
@@ -38,6 +39,7 @@ _LIKELY_CAUSES = {
     "missing from the alignments": "--ali holds the alignments of other data",
     "missing": "the files of the data directory use different keys",
     "unknown words": "the lexicon is for another language or spelling",
+    NO_SPEECH: "the microphone was off, or the features have another scale than the model's",
     "no path": "the graph is empty or the beam too narrow",
 }
 
@@ -119,8 +121,11 @@ class Labeller:
             if not given and recording.given and recording not in self.pdfs:
                 continue  # left out of the alignments, perhaps on purpose
             try:
+                if recording not in self.pdfs:
+                    refuse_monotony(self.setup.system, frames := recording.load())
                 if given and recording.given:
-                    self.pdfs[recording] = recording.given(len(recording.load()))
+                    if recording not in self.pdfs:
+                        self.pdfs[recording] = recording.given(len(frames))
                 elif scorer:
                     self.pdfs[recording] = self.setup.decoder.decode(
                         scorer, self._frames(recording, extra)
@@ -156,6 +161,8 @@ def refuse_mostly_skipped(
     setup: Setup, used: int, reasons: Iterable[str], details: str = ""
 ) -> None:
     counts = Counter(reason.split(":")[0] for reason in reasons)
+    if setup.request.command in ("adapt", "check"):
+        del counts[NO_SPEECH]  # a silent speaker keeps the source model
     if counts.total() > used:
         reason, count = counts.most_common(1)[0]
         cause = next(

@@ -29,6 +29,8 @@ def check_features(setup: Setup, *, thorough: bool = False) -> dict[str, str]:
     skipped = dict.fromkeys(data.unassigned, _NO_SPEAKER)
     for speaker in data.speakers:
         features = SpeakerFeatures(data, speaker, system.features)
+        if speaker.cmvn and (thorough or speaker is data.speakers[0] or "|" not in speaker.cmvn):
+            _ = features.cmvn
         for utterance in setup.utterances(speaker):
             slow = utterance.audio is not None or "|" in (utterance.features or "")
             try:
