@@ -6,7 +6,7 @@ const fact = (name, value, meaning) =>
 function accentFact({ accents }, speaker) {
   if (!accents.length) return fact("Accent", "not detected", "Adaptation ran without --prior, so it knew no accents.");
   if (!speaker.accent) return fact("Accent", "not detected", "There was too little speech to choose by.");
-  return fact("Accent", speaker.accent, "The accent that adaptation took this speaker to have.");
+  return fact("Accent", speaker.accent, "The closest of the accents on offer, unless --accent chose it. A fluent learner may count as native.");
 }
 
 function weightFact({ accents }, speaker) {
@@ -22,7 +22,7 @@ function scoreFact(speaker) {
   if (speaker.score == null) {
     return fact("Proficiency score", "not measured", "It comes from kaldi-mel assess, with a prior of rated speakers. Give that output to the report.");
   }
-  return fact("Proficiency score", speaker.score.toFixed(1), "An estimate of the raters' mark. It is too rough to grade a person by.");
+  return fact("Proficiency score", speaker.score.toFixed(1), "An estimate of the mark that raters would give, on their scale. It is too rough to grade a person by.");
 }
 
 function fitFact(speaker) {

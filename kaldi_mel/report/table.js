@@ -1,6 +1,7 @@
 // The sortable table of speakers.
 
 const NOTES_IN_VIEW = 2;
+const FIRST_ROWS = 200; // laying out many more makes each sort slow
 const collator = new Intl.Collator("en", { numeric: true });
 
 // A column with nothing to show is left out.
@@ -56,7 +57,7 @@ function comparing(column, direction) {
 function showTable(content) {
   const columns = columnsOf(content);
   const order = [...content.speakers];
-  let visible = order;
+  let [visible, limit] = [order, FIRST_ROWS];
   for (const speaker of order) {
     speaker.row = el("tr", {}, columns.map((column) => tableCell(column, speaker)));
     speaker.words = [speaker.speaker, speaker.accent, ...speaker.notes].join("\n").toLowerCase();
@@ -68,8 +69,9 @@ function showTable(content) {
     visible = order.filter((s) => s.words.includes(wanted) && (!troubled || s.notes.length));
     const body = document.querySelector("tbody");
     body.replaceChildren();
-    filled(body, {}, visible.map((speaker) => speaker.row));
-    byId("shown").textContent = `${visible.length.toLocaleString("en")} of ${counted(order.length, "speaker")}`;
+    filled(body, {}, visible.slice(0, limit).map((speaker) => speaker.row));
+    byId("all").hidden = visible.length <= limit;
+    byId("shown").textContent = `${body.rows.length.toLocaleString("en")} of ${counted(order.length, "speaker")}`;
   }
 
   const headings = columns.map((column) => {
@@ -86,6 +88,10 @@ function showTable(content) {
   });
   document.querySelector("thead").append(el("tr", {}, headings));
   for (const id of ["filter", "troubled"]) byId(id).addEventListener("input", refresh);
+  byId("all").addEventListener("click", () => {
+    limit = Infinity;
+    refresh();
+  });
   refresh();
   if (content.unassigned) {
     const summary = el("summary", {}, "Utterances that belong to no speaker");

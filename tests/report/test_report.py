@@ -131,15 +131,16 @@ def test_a_thousand_speakers_sort_filter_and_open(run, made, browser, tmp_path):
     assert file.stat().st_size < 2_000_000
     page = Page(browser, file)
     page.sort_by("Seconds")
-    assert page.texts("tbody a") == [
-        f"s{n}" for n in sorted(range(1000), key=lambda n: n * 7 % 1000)
-    ]
+    ordered = [f"s{n}" for n in sorted(range(1000), key=lambda n: n * 7 % 1000)]
+    assert page.texts("tbody a") == ordered[:200]
     for first in (["s3", "s4"], ["s4", "s3"]):
         page.sort_by("Score")
         assert page.texts("tbody a")[:2] == first
     page.find("#troubled").click()
     assert page.texts("tbody a") == ["s5"]
     page.find("#troubled").click()
+    page.find("#all").click()
+    assert len(page.texts("tbody a")) == 1000
     page.find("#filter").send_keys("S987")
     page.find("tbody a").click()
     assert page.texts("#speaker h2") == ["s987"]
