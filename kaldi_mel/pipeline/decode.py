@@ -66,8 +66,11 @@ def speaker_model(setup: Setup, speaker: Speaker) -> tuple[Gmms, Floats | None]:
 
 def decode(request: Request) -> str | None:
     """Returns the `%WER` line, if there are references."""
-    setup = Setup(request)
-    _ = setup.decoder
+    return decode_with(Setup(request))
+
+
+def decode_with(setup: Setup) -> str | None:
+    request, _ = setup.request, setup.decoder
     check_features(setup)
     check_speakers(setup)
     if setup.system.is_sat and not (

@@ -1,0 +1,119 @@
+"""What is measured, table by table."""
+
+from dataclasses import dataclass
+
+from protocol import Condition
+
+PRIOR = "--prior=PRIOR"
+PAPER = "--config=he_zhao_2003"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Word error rates of some methods against the number of utterances, on one set."""
+
+    title: str
+    test_set: str
+    rows: dict[str, tuple[str, tuple[int, ...]]]  # name: options, numbers of utterances
+    against: str = "none"  # the row that the paired intervals compare with
+    short: bool = False
+    model: str = "tri1"
+
+    def condition(self, name: str, utterances: int) -> Condition:
+        if name == "none":
+            return Condition(self.test_set, name, model=self.model, short=self.short)
+        return Condition(
+            self.test_set, name, utterances, self.rows[name][0], self.model, self.short
+        )
+
+    @property
+    def conditions(self) -> list[Condition]:
+        cells = [(name, n) for name, (_, amounts) in self.rows.items() for n in amounts]
+        return [self.condition(name, n) for name, n in [("none", 0), *cells]]
+
+
+def methods(names: str, *amounts: int, options: str = "") -> dict[str, tuple[str, tuple[int, ...]]]:
+    suffix = " with prior" * (PRIOR in options)
+    return {name + suffix: (f"--method={name} {options}", amounts) for name in names.split()}
+
+
+EVERY_METHOD = Table(
+    "Every method: adult learners",
+    "learners_adult",
+    {
+        **methods("auto", 1, 3, 10),
+        **methods("mel+mllr mllr", 1, 3, 5, 10),
+        **methods("mel bic+mllr fmllr map smap bias", 1, 3, 10),
+        **methods("auto", 0, 1, 3, 10, options=PRIOR),
+        **methods("pmel+mllr pmel multiscale", 0, 1, 3, 10, options=PRIOR),
+        **methods("interpolate", 1, 3, 10, options=PRIOR),
+    },
+    short=True,
+)
+TABLES = [
+    Table(
+        "auto: adult learners",
+        "learners_adult",
+        {
+            **methods("auto", 1, 3, 10),
+            **methods("auto", 0, 1, 3, 10, options=PRIOR),
+            "auto unsupervised": ("--graph=GRAPH", (10,)),
+        },
+    ),
+    Table("auto: child learners", "learners_child", methods("auto", 1, 3, 10)),
+    Table("auto: VoxForge", "voxforge", methods("auto", 1, 3, 10, 40)),
+    Table(
+        "auto: adult learners on the SAT model",
+        "learners_adult",
+        methods("auto", 10),
+        model="tri3b",
+    ),
+    Table("Natives", "native", methods("auto mel+mllr", 1, 3, 10)),
+    Table(
+        "MEL against MLLR and BIC: adult learners",
+        "learners_adult",
+        {
+            **methods("mllr mel+mllr bic+mllr", 10),
+            "mllr as in the paper": (f"{PAPER} --method=mllr", (10,)),
+            "mel+mllr as in the paper": (PAPER, (10,)),
+        },
+        against="mllr",
+    ),
+    Table(
+        "MEL against MLLR: VoxForge",
+        "voxforge",
+        methods("mllr mel+mllr", 1, 3, 5, 10, 20, 40),
+        "mllr",
+        short=True,
+    ),
+    EVERY_METHOD,
+    Table(
+        "What each part of auto adds: adult learners",
+        "learners_adult",
+        {
+            **methods("auto", 10),
+            "auto, two passes": ("--passes=2", (10,)),
+            "auto, no feature transform": ("--feature-transform=false", (10,)),
+            "auto, no blur": ("--blur=0", (10,)),
+            "auto, no silence boost": ("--silence-boost=0", (10,)),
+            "auto, silence not adapted": ("--adapt-silence=false", (10,)),
+            **methods("auto", 10, options=PRIOR),
+        },
+        against="auto",
+        short=True,
+    ),
+    Table(
+        "The five conditions of Minematsu et al.: adult learners",
+        "learners_adult",
+        {
+            **methods("auto", 0, options=PRIOR),
+            "mllr from the accent": (f"--method=mllr --from-accent=true {PRIOR}", (10,)),
+            **methods("mllr", 10),
+            "interpolate from the accent": (
+                f"--method=interpolate --from-accent=true {PRIOR}",
+                (10,),
+            ),
+        },
+        short=True,
+    ),
+]
