@@ -93,7 +93,7 @@ class Bundle:
             for path, member in paths.items()
             if path.parts[0] != "__MACOSX" and path.name != ".DS_Store"
         }
-        shared = posixpath.commonpath([path.parent for path in paths] or [""])
+        shared = posixpath.commonpath([str(path.parent) for path in paths] or [""])
         skip = len(PurePosixPath(shared).parts)
         return {"/".join(path.parts[skip:]): member for path, member in paths.items()}
 

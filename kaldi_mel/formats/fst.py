@@ -25,6 +25,7 @@ def parse_fst(data: bytes, name: str) -> Fst:
     version, flags, _, start, states, num_arcs = struct.unpack("<iiQqqq", reader.take(40))
     for _ in range((flags & 1) + (flags >> 1 & 1)):
         _skip_symbols(reader)
+    sizes: Ints
     if kind == b"const":
         alignment = 16 if flags & _ALIGNED or version == 1 else 1
         reader.take(-reader.position % alignment)

@@ -57,7 +57,8 @@ def _read_compressed(reader: Reader, kind: str) -> Floats:
     def uniform(count: int, dtype: str) -> Floats:
         codes = np.frombuffer(reader.take(count * np.dtype(dtype).itemsize), dtype=dtype)
         step = np.float32(span / np.iinfo(codes.dtype).max)
-        return np.float32(least) + codes.astype(np.float32) * step
+        values: Floats = np.float32(least) + codes.astype(np.float32) * step
+        return values
 
     if kind != "CM":
         return uniform(rows * columns, "<u2" if kind == "CM2" else "u1").reshape(rows, columns)
