@@ -79,7 +79,7 @@ def align(request: Request) -> tuple[int, int]:
 def _align_speakers(setup: Setup, job: Job) -> None:
     staged = Path(job.details["staged"])
     folders = file_names(speaker.name for speaker in setup.data.speakers)
-    aligned, skipped, unknown, transforms = 0, {}, Counter[str](), []
+    aligned, skipped, unknown, transforms = 0, dict[str, str](), Counter[str](), []
     with (
         writing(staged / f"ali.{job.number}.gz") as file,
         gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0) as archive,

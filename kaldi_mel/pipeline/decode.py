@@ -82,7 +82,7 @@ def decode_with(setup: Setup) -> str | None:
     with open_output(
         request.path("decode-dir"), "decode", ("text", "wer", "errors.tsv"), setup.input_paths
     ) as output:
-        hypotheses, skipped = {}, {}
+        hypotheses, skipped = dict[str, list[str]](), dict[str, str]()
         for job in run_jobs(setup, output, _decode_speakers, "decode"):
             found = read_json(job.file("words"))
             hypotheses |= found["hypotheses"]
