@@ -50,7 +50,8 @@ class PhoneAnalysis:
     def mismatch(self) -> Floats:
         """The root mean square shift of the means, in the natives' standard deviations."""
         squares = (self.own.means - self.native.means) ** 2 * self.native.precisions
-        return self._by_phone(squares.mean(axis=1)) ** 0.5
+        shifts: Floats = np.sqrt(self._by_phone(squares.mean(axis=1)))
+        return shifts
 
     @cached_property
     def variance_ratio(self) -> Floats:
