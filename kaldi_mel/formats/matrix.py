@@ -57,8 +57,7 @@ def _read_compressed(reader: Reader, kind: str) -> Floats:
     def uniform(count: int, dtype: str) -> Floats:
         codes = np.frombuffer(reader.take(count * np.dtype(dtype).itemsize), dtype=dtype)
         step = np.float32(span / np.iinfo(codes.dtype).max)
-        values: Floats = np.float32(least) + codes.astype(np.float32) * step
-        return values
+        return np.asarray(np.float32(least) + codes.astype(np.float32) * step)
 
     if kind != "CM":
         return uniform(rows * columns, "<u2" if kind == "CM2" else "u1").reshape(rows, columns)

@@ -243,6 +243,8 @@ def _transitions_bytes(transitions: Transitions) -> bytes:
 
 def gmms_bytes(gmms: Gmms) -> bytes:
     """The mixtures alone, which is also an entry of `gmm-latgen-map`'s archive."""
+    gconsts: Floats
+    scaled: Floats
     if gmms.as_read is None:
         gconsts = np.where(gmms.packed[:-1, -1] <= NEVER, -np.inf, gmms.packed[:-1, -1])
         scaled = gmms.means * gmms.precisions
