@@ -60,7 +60,8 @@ class PhoneAnalysis:
     @cached_property
     def distances(self) -> Floats:
         """Between the judged phones."""
-        return phone_distances(self.hierarchy, self.own)[np.ix_(self.judged, self.judged)]
+        between: Floats = phone_distances(self.hierarchy, self.own)[self.judged][:, self.judged]
+        return between
 
     @cached_property
     def contrasts(self) -> Floats:
