@@ -67,7 +67,8 @@ def _read_compressed(reader: Reader, kind: str) -> Floats:
         weights = _PERCENTILE_WEIGHTS.T.take(codes, axis=0)
         values: Floats = (weights @ percentiles[:, :, None])[:, :, 0].T
         return values
-    return (percentiles @ _PERCENTILE_WEIGHTS).take(codes.T + 256 * np.arange(columns))
+    values = (percentiles @ _PERCENTILE_WEIGHTS).take(codes.T + 256 * np.arange(columns))
+    return values
 
 
 def vector_bytes(values: Floats) -> bytes:
