@@ -67,8 +67,7 @@ def _read_compressed(reader: Reader, kind: str) -> Floats:
         weights = _PERCENTILE_WEIGHTS.T.take(codes, axis=0)
         values: Floats = (weights @ percentiles[:, :, None])[:, :, 0].T
         return values
-    values = (percentiles @ _PERCENTILE_WEIGHTS).take(codes.T + 256 * np.arange(columns))
-    return values
+    return np.asarray((percentiles @ _PERCENTILE_WEIGHTS).take(codes.T + 256 * np.arange(columns)))
 
 
 def vector_bytes(values: Floats) -> bytes:
