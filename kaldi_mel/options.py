@@ -99,7 +99,7 @@ class MethodOptions:
     method: str = option("auto", "the adaptation method", choices=METHODS)
     passes: int = option(
         0,
-        "times to align or decode and then adapt; 0 is 2 with --graph or for auto without --ali, else 1",
+        "times to align or decode and then adapt; 0 is 1 with --ali, 2 with --graph, else 3 for auto and 1 for the others",
         most=20,
     )
     from_accent: bool = option(

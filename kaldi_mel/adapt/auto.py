@@ -23,12 +23,12 @@ from kaldi_mel.options import MethodOptions
 
 # Frames that a prior is worth: of all variances, of a phone's, and of a mixture's weights.
 _OVERALL_TAU, _PHONE_TAU, _WEIGHT_TAU = 200, 400, 20
-_TRANSFORM_TAU = 1000  # and of the feature transform
+_TRANSFORM_TAU = 250  # and of the feature transform
 _LEAST_COUNT = 0.02  # frames; less moves a Gaussian by nothing worth storing
 # The squared bias of 30 frames, in variances: from sampling alone, and for a typical learner.
 _BIAS_FRAMES, _NO_BIAS, _LEARNER_BIAS = 30, 0.05, 0.23
 _LEAST_MISMATCH = 0.25
-_SWEEPS = 3  # of fMLLR's rows; the transform stays near the identity, so few are needed
+_SWEEPS = 8  # of fMLLR's rows; the transform stays near the identity, so few are needed
 _SHARED_DOUBT = 0.06  # the posterior variance that the shared parts typically keep
 
 

@@ -27,7 +27,7 @@ MAX_CLASSES = 2048
 class Spreads:
     """Prior variances. The defaults were tuned on held-out learners."""
 
-    frame: float = 3.0  # of one frame; above 1 because neighbouring frames repeat each other
+    frame: float = 1.3  # of one frame; above 1 because neighbouring frames repeat each other
     own: float = 0.2  # of one Gaussian
     pdf: float = 0.02
     state: float = 0.02

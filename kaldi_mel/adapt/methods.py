@@ -48,7 +48,7 @@ def _either_start(run: Run) -> Run:
 
 
 METHODS = {
-    "auto": Method(adapt_auto, passes=2),
+    "auto": Method(adapt_auto, passes=3),
     "mel+mllr": Method(adapt_mel_mllr, cuts=True),
     "mel": Method(adapt_mel, cuts=True),
     "bic+mllr": Method(adapt_bic_mllr, cuts=True),

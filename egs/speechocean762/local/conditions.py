@@ -43,10 +43,10 @@ EVERY_METHOD = Table(
     {
         **methods("auto", 1, 3, 10),
         **methods("mel+mllr mllr", 1, 3, 5, 10),
-        **methods("mel bic+mllr fmllr map smap bias", 1, 3, 10),
+        **methods("mel bic+mllr fmllr map smap bias", 1, 10),
         **methods("auto", 0, 1, 3, 10, options=PRIOR),
-        **methods("pmel+mllr pmel multiscale", 0, 1, 3, 10, options=PRIOR),
-        **methods("interpolate", 1, 3, 10, options=PRIOR),
+        **methods("pmel+mllr pmel multiscale", 0, 1, 10, options=PRIOR),
+        **methods("interpolate", 1, 10, options=PRIOR),
     },
     short=True,
 )
@@ -92,7 +92,7 @@ TABLES = [
         "learners_adult",
         {
             **methods("auto", 10),
-            "auto, two passes": ("--passes=2", (10,)),
+            "auto, one pass": ("--passes=1", (10,)),
             "auto, no feature transform": ("--feature-transform=false", (10,)),
             "auto, no blur": ("--blur=0", (10,)),
             "auto, no silence boost": ("--silence-boost=0", (10,)),

@@ -15,7 +15,7 @@ def main() -> None:
     parser.add_argument("bed", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument(
-        "--short", type=int, default=30, help="percent of the evaluation set for the wide tables"
+        "--short", type=int, default=20, help="percent of the evaluation set for the wide tables"
     )
     parser.add_argument(
         "--only", default="", help="a pattern for `<model> <set> <method> <utterances>`"

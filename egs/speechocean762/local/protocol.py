@@ -57,10 +57,10 @@ class Bed:
             / f"{'_'.join(c.name.replace(',', '').split())}.{c.utterances}"
         )
 
-    def inputs(self, data: str, model: str = "tri1") -> list[str]:
+    def inputs(self, data: str, model: str = "tri1", *, aligned: bool = True) -> list[str]:
         """The options and the first three arguments of a command on this data."""
         alignments, options = self.path / "exp" / f"{model}_ali_{data}", []
-        if alignments.is_dir():
+        if aligned and alignments.is_dir():
             options.append(f"--ali={alignments}")
         if model == "tri1":
             options.append(f"--hierarchy={self.work / 'hierarchy'}")
@@ -80,10 +80,9 @@ class Bed:
             option.replace("PRIOR", str(self.work / "prior")).replace("GRAPH", str(self.graph(c)))
             for option in c.options.split()
         ]
-        inputs = self.inputs(f"{c.test_set}_adapt", c.model)
+        inputs = self.inputs(f"{c.test_set}_adapt", c.model, aligned=False)
         if "GRAPH" in c.options:
             options += [f"--{name}={value}" for name, value in search_options(c).items()]
-            inputs = [word for word in inputs if not word.startswith("--ali=")]
         settings = [f"--max-utts={c.utterances}", "--write-models=false", f"--nj={self.nj}"]
         run("adapt", *settings, *options, *inputs, str(self.folder(c) / "adapted"))
         return self.folder(c) / "adapted"
