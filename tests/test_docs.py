@@ -1,0 +1,61 @@
+"""The manual's commands run, and its generated page and links are current."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from kaldi_mel.adapt.methods import METHODS as TABLE
+from kaldi_mel.options import METHODS
+from tests.paths import GOLDEN, MODEL, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(bash|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path):
+    for name in ("data", "lang"):
+        shutil.copytree(GOLDEN / name, tmp_path / name)
+    for name in ("wav", "data/wav"):
+        shutil.copytree(GOLDEN / "wav", tmp_path / name)
+    for name in ("lexicon.txt", "lm.arpa"):
+        shutil.copy(GOLDEN / name, tmp_path)
+    shutil.copytree(MODEL, tmp_path / "model")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for language, code in blocks(page):
+        program = ["bash", "-euo", "pipefail"] if language == "bash" else [sys.executable]
+        done = subprocess.run(
+            [*program, "-c", code],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, code + done.stderr
+
+
+def test_the_reference_page_is_current():
+    page = runpy.run_path(str(ROOT / "docs/make_commands.py"))["page"]()
+    assert (ROOT / "docs/commands.md").read_text() == page + "\n"
+
+
+def test_every_method_is_offered_and_described():
+    assert set(TABLE) == set(METHODS)
+    assert all(f"`{method}`" in (ROOT / "docs/methods.md").read_text() for method in METHODS)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
