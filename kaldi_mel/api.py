@@ -20,7 +20,7 @@ from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.options import Request, parse_value, unknown_option
 from kaldi_mel.pipeline import adapt as adapt_run
 from kaldi_mel.pipeline import decode as decode_run
-from kaldi_mel.pipeline.export import _MODEL_FILES as MODEL_FILES
+from kaldi_mel.pipeline.export import MODEL_FILES
 from kaldi_mel.pipeline.labelling import Labeller, Recording
 from kaldi_mel.pipeline.models import model_files, write_files
 from kaldi_mel.pipeline.outputs import open_output
@@ -95,7 +95,9 @@ def _request(command: str, paths: Iterable[AnyPath], options: Mapping[str, Optio
     for name, text in given:
         parse_value(fields[name], text, "")
     return Request(
-        command, dict(zip(COMMANDS[command].arguments, map(os.fspath, paths), strict=True)), given
+        command,
+        dict(zip(COMMANDS[command].arguments, [os.fspath(p) for p in paths], strict=True)),
+        given,
     )
 
 

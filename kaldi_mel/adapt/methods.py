@@ -69,15 +69,12 @@ def shortfall(source: Source, speech: Speech) -> str:
     hierarchy = source.hierarchy
     counts = speech.pdf_counts(hierarchy.num_pdfs) * ~hierarchy.silent_pdf
     phones = len(np.unique(hierarchy.phone_of_pdf[counts > 0]))
-    if counts.sum() >= MIN_SPEECH_FRAMES and phones >= min(
-        MIN_PHONES, np.count_nonzero(~hierarchy.silent)
-    ):
-        return ""
-    return (
-        f"too little speech: {counts.sum():.0f} frames of {phones} phones"
-        if speech.frames
-        else "no speech"
-    )
+    if not speech.frames:
+        return "no speech"
+    needed = min(MIN_PHONES, int(np.count_nonzero(~hierarchy.silent)))
+    if counts.sum() < MIN_SPEECH_FRAMES or phones < needed:
+        return f"too little speech: {counts.sum():.0f} frames of {phones} phones"
+    return ""
 
 
 def run_method(source: Source, speech: Speech, options: MethodOptions) -> Profile:

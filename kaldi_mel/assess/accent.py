@@ -39,7 +39,7 @@ def likelihood_scores(
     totals, frames = dict.fromkeys(models, 0.0), 0
     for expanded, pdfs in speech.blocks():
         spoken = np.where(source.hierarchy.silent_pdf[pdfs], -1, pdfs)
-        frames += np.count_nonzero(spoken >= 0)
+        frames += int(np.count_nonzero(spoken >= 0))
         for name, gmms in models.items():
             totals[name] += float(aligned_log_likelihoods(gmms, expanded, spoken).sum())
     return {name: total / max(frames, 1) for name, total in totals.items()}

@@ -43,7 +43,7 @@ from kaldi_mel.pipeline.stores import (
     read_priors,
 )
 
-_MODEL_FILES = (
+MODEL_FILES = (
     "*.mdl",
     "final.*",
     "*.mat",
@@ -89,7 +89,7 @@ def export(request: Request) -> int:
         files = compact_files if options.format == "compact" else model_files
         folders = file_names(names)
         inputs = [path, path / "source", *([Path(options.data)] if options.data else [])]
-        with open_output(Path(target), "export", _MODEL_FILES, inputs) as output:
+        with open_output(Path(target), "export", MODEL_FILES, inputs) as output:
             for name in progress(names, "writing models"):
                 folder = output.staged if options.speaker else output.staged / "spk" / folders[name]
                 write_files(folder, files(system, name, adapted(name)))

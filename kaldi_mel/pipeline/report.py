@@ -103,6 +103,11 @@ def _read_decoding(path: Path, name: str, results: Results) -> Decoding | None:
         log.warning(
             "%s was decoded with %s, not with %s", path, manifest.get("model"), results.path
         )
+    elif decoding.adapted and manifest.get("signature") != results.signature:
+        raise KaldiMelError(
+            f"{path}: expected a decoding with the models in {results.path}, found one from before they changed.\n"
+            "Decode again."
+        )
     return decoding
 
 

@@ -8,6 +8,7 @@ import pytest
 from kaldi_mel.formats.tsv import read_tsv
 from kaldi_mel.report.errors import Decoding, error_content
 from kaldi_mel.report.page import render
+from tests.paths import GOLDEN, INPUTS
 
 
 def content_of(out):
@@ -145,3 +146,11 @@ def test_a_thousand_speakers_sort_filter_and_open(run, made, browser, tmp_path):
     page.find("tbody a").click()
     assert page.texts("#speaker h2") == ["s987"]
     page.check()
+
+
+def test_a_decoding_of_earlier_models_is_refused(run, tmp_path):
+    adapt = ("adapt", "--method=bias", "--write-models=false", *INPUTS, tmp_path / "out")
+    run(*adapt)
+    run("decode", GOLDEN / "small/graph", INPUTS[0], tmp_path / "out", tmp_path / "decode")
+    run(*adapt, "--max-utts=1")
+    assert "Decode again" in run("report", tmp_path / "out", tmp_path / "decode", fails=True).err
