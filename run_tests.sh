@@ -4,4 +4,4 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")"
 
 bash make_venv.sh test
-PATH=$PWD/.venv/bin:$PATH exec python -m pytest "$@"
+PATH=$PWD/.venv/bin:$PATH exec python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile "$@"

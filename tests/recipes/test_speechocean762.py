@@ -8,6 +8,11 @@ import tarfile
 
 import pytest
 
+from kaldi_mel.formats.archive import read_archive
+from kaldi_mel.formats.matrix import read_matrix
+from kaldi_mel.model.scoring import Scorer
+from kaldi_mel.options import DecodeOptions
+from kaldi_mel.search.decode import Decoder
 from tests.paths import GOLDEN, ROOT
 from tests.recipes.support import shell, table
 
@@ -88,3 +93,28 @@ def test_a_bad_download_leaves_no_corpus(tmp_path, fault):
     said = prepare(tmp_path, "--download", "--url", file.as_uri(), "down", "bed", fails=True)
     assert ("download failed" if fault == "absent" else "Remove it") in said
     assert {entry.name for entry in tmp_path.glob("down/*")} <= {"speechocean762.tar.gz"}
+
+
+def test_the_recipe_runs_from_the_corpus_to_the_report(corpus, tmp_path):
+    recipe = (SCRIPT.parent.parent / "run.sh", "--install=false", "--nj=1", "--dir", "my exp")
+    only = "learners_adult (none|auto 10$|mllr 10$)"
+    shell(*recipe, "--corpus-dir", corpus, "--only", only, "--stop-stage=3", cwd=tmp_path)
+    shell(*recipe, "--stage=7", cwd=tmp_path)
+    results = (tmp_path / "my exp/RESULTS").read_text()
+    decoded = tmp_path / "my exp/tri1/learners_adult/auto.10"
+    assert f"| auto |  |  |  | {(decoded / 'decode/wer').read_text().split()[1]} (" in results
+    assert (decoded / "adapted/report.html").stat().st_size > 0
+
+
+def test_the_fast_search_finds_kaldis_words(system, monkeypatch):
+    pytest.importorskip("numba")
+    monkeypatch.syspath_prepend(SCRIPT.parent)
+    from fast_search import FastDecoder
+
+    decoder = FastDecoder(GOLDEN / "small/graph", system, DecodeOptions(0.0833, 30.0))
+    narrow = DecodeOptions(0.0833, 30.0, max_active=100)
+    pruned = [kind(GOLDEN / "small/graph", system, narrow) for kind in (FastDecoder, Decoder)]
+    scorer, expected = Scorer(system.model.gmms), table(GOLDEN / "small/hyp.txt")
+    for key, frames in read_archive(GOLDEN / "small/deltas.ark", read_matrix):
+        assert decoder.decode(scorer, frames).words == expected[key].split()
+        assert pruned[0].decode(scorer, frames).words == pruned[1].decode(scorer, frames).words
