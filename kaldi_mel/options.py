@@ -117,8 +117,8 @@ class MethodOptions:
     transform: str = option("full", "MLLR, fMLLR: the kind of transform", choices=TRANSFORM_KINDS)
     min_count: float = option(500.0, "MLLR, fMLLR: frames that a transform of its own needs")
     smoothing: float = option(
-        2000.0,
-        "MLLR, fMLLR: frames that pull a transform toward its parent's; 0 backs off by thresholds",
+        300.0,
+        "MLLR, fMLLR: frames that pull a learner's transform toward its parent's; 0 backs off by thresholds",
     )
     final_mllr: str = option(
         "leaves",

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaldi_mel.adapt.biases import bias_samples
 from kaldi_mel.adapt.field import Field, Spreads, geometry, posterior
 from kaldi_mel.adapt.fmllr import accumulate_fmllr, smoothed_fmllr
+from kaldi_mel.adapt.mismatch import mismatch
 from kaldi_mel.adapt.speech import Source, Speech, adaptable
 from kaldi_mel.model.arrays import Floats, sum_by
 from kaldi_mel.model.gmm import Gmms
@@ -25,9 +25,6 @@ from kaldi_mel.options import MethodOptions
 _OVERALL_TAU, _PHONE_TAU, _WEIGHT_TAU = 200, 400, 20
 _TRANSFORM_TAU = 250  # and of the feature transform
 _LEAST_COUNT = 0.02  # frames; less moves a Gaussian by nothing worth storing
-# The squared bias of 30 frames, in variances: from sampling alone, and for a typical learner.
-_BIAS_FRAMES, _NO_BIAS, _LEARNER_BIAS = 30, 0.05, 0.23
-_LEAST_MISMATCH = 0.25
 _SWEEPS = 8  # of fMLLR's rows; the transform stays near the identity, so few are needed
 _SHARED_DOUBT = 0.06  # the posterior variance that the shared parts typically keep
 
@@ -38,7 +35,7 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
         return start
     base = replace(source, gmms=source.adapted(start), prior=None)
     stats = speech.stats(base.gmms)
-    scale = mismatch(base, stats)
+    scale = mismatch(base, speech)
     profile = _predictive(base, stats, scale, options)
     if options.feature_transform:
         # Diagonal Gaussians cannot follow a speaker's correlations, but a feature transform can.
@@ -51,14 +48,6 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
         stats = replace(stats, gaussians=base.gmms.gaussians_of(seen)[stats.gaussians])
         profile = replace(_predictive(base, stats, scale, options), feature_transform=transform)
     return replace(profile, on_accent=start.on_accent, measures={"mismatch": scale})
-
-
-def mismatch(base: Source, stats: Stats) -> float:
-    """How far the speaker is from the model: 1 for a typical learner, less for a native."""
-    biases = bias_samples(base, stats, _BIAS_FRAMES).biases
-    unit = geometry(base.gmms, base.hierarchy, Spreads()).unit
-    squared = float(((biases / unit) ** 2).mean()) if len(biases) else 0
-    return float(np.clip((squared - _NO_BIAS) / (_LEARNER_BIAS - _NO_BIAS), _LEAST_MISMATCH, 1))
 
 
 def _predictive(base: Source, stats: Stats, scale: float, options: MethodOptions) -> Profile:

@@ -14,6 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from kaldi_mel.adapt.mismatch import typical_gaussian
 from kaldi_mel.model.arrays import Floats, Ints, run_starts, sum_by
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
@@ -65,9 +66,7 @@ class Field:
 @lru_cache(maxsize=2)
 def geometry(gmms: Gmms, hierarchy: Hierarchy, spreads: Spreads) -> Geometry:
     spoken = ~hierarchy.silent_pdf
-    share = (hierarchy.occupancy * (spoken if spoken.any() else 1))[gmms.pdf_of] * gmms.weights
-    share = (share / share.sum()).astype(np.float32)
-    unit, centre = np.sqrt(share @ (1 / gmms.precisions)), share @ gmms.means
+    centre, unit = typical_gaussian(gmms, hierarchy)
     top, nodes = hierarchy.top(MAX_CLASSES)
     class_of_pdf = hierarchy.tree.cover(nodes[: top.num_leaves])
     _, member, sizes = np.unique(class_of_pdf, return_index=True, return_counts=True)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from kaldi_mel.adapt.mismatch import smoothing_for
 from kaldi_mel.adapt.mllr import free_columns
 from kaldi_mel.adapt.speech import Block, Source, Speech
 from kaldi_mel.model.arrays import Floats, identity_transform, triangle_index, weighted_grams
@@ -124,5 +125,7 @@ def adapt_fmllr(source: Source, speech: Speech, options: MethodOptions) -> Profi
         kind = TRANSFORM_KINDS[kind != "diag"]
         notes.append(f"{kind} transform instead of {options.transform} (too few frames)")
     share = free_columns(kind, source.gmms.dim).shape[1] / (source.gmms.dim + 1)
-    transform = smoothed_fmllr(stats, source.gmms, kind, options.smoothing * share)
+    transform = smoothed_fmllr(
+        stats, source.gmms, kind, smoothing_for(source, speech, options) * share
+    )
     return Profile(feature_transform=transform, notes=tuple(notes))

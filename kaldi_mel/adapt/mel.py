@@ -144,7 +144,9 @@ def adapt_mel_mllr(
     plan, moved, notes = schedule(speech, options), None, list[str]()
     if plan.initial:
         kind = _simpler(plan.initial_kind, options.transform)
-        regression = replace(regression_from(options), kind=kind, tree=plan.initial_tree)
+        regression = replace(
+            regression_from(source, speech, options), kind=kind, tree=plan.initial_tree
+        )
         stats = adaptable(source, speech.stats(source.gmms, stop=plan.initial), silence=False)
         moved, notes = estimate(source.hierarchy, source.gmms, stats, regression)
     stats = speech.stats(source.gmms, start=plan.selection, dominant=True)

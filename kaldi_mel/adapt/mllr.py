@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from kaldi_mel.adapt.mismatch import smoothing_for
 from kaldi_mel.adapt.speech import Source, Speech, adaptable
 from kaldi_mel.model.arrays import (
     Bools,
@@ -138,8 +139,8 @@ class Regression:
     tree: bool = True  # False gives speech one transform, and silence another
 
 
-def regression_from(options: MethodOptions) -> Regression:
-    return Regression(options.transform, options.min_count, options.smoothing)
+def regression_from(source: Source, speech: Speech, options: MethodOptions) -> Regression:
+    return Regression(options.transform, options.min_count, smoothing_for(source, speech, options))
 
 
 def estimate(
@@ -239,7 +240,9 @@ def _node_change(
 
 def adapt_mllr(source: Source, speech: Speech, options: MethodOptions) -> Profile:
     stats = adaptable(source, speech.stats(source.gmms), silence=options.adapt_silence)
-    transforms, notes = estimate(source.hierarchy, source.gmms, stats, regression_from(options))
+    transforms, notes = estimate(
+        source.hierarchy, source.gmms, stats, regression_from(source, speech, options)
+    )
     return Profile(transforms=transforms, notes=tuple(notes))
 
 
@@ -247,9 +250,9 @@ def final_mllr(
     source: Source, speech: Speech, options: MethodOptions, cut: Profile, kind: str | None = None
 ) -> Profile:
     """MLLR after a cut, in either variant of He and Zhao (2003, IV-C)."""
+    regression = replace(regression_from(source, speech, options), kind=kind or options.transform)
     if options.final_mllr == "cut":
         source = replace(source, gmms=source.adapted(cut))
-    regression = replace(regression_from(options), kind=kind or options.transform)
     stats = adaptable(source, speech.stats(source.gmms), silence=options.adapt_silence)
     transforms, notes = estimate(source.hierarchy, source.gmms, stats, regression, cut.cut)
     return replace(cut, transforms=transforms, notes=(*cut.notes, *notes))

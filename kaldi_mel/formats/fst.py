@@ -12,6 +12,7 @@ _MAGIC = 2125659606
 _EXPANDED = 1  # the only property that we claim; OpenFst works out the others
 _ALIGNED = 4
 _ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+_HEAD = struct.Struct("<fq")  # of a vector state: its final cost and its number of arcs
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u4", 2)])
 
 
@@ -63,13 +64,21 @@ def _skip_symbols(reader: Reader) -> None:
 
 def _read_vector_states(reader: Reader, states: int) -> tuple[Floats, Ints, bytes]:
     finals: list[float] = []
-    sizes, arcs = [], []
+    sizes, arcs, data, at = [], [], reader.rest(), 0
     # A graph that was written to a pipe does not state its size.
-    while len(finals) < states or (states < 0 and reader.peek(1)):
-        final, size = struct.unpack("<fq", reader.take(12))
+    while len(finals) < states or (states < 0 and at < len(data)):
+        if at + _HEAD.size > len(data):
+            raise reader.truncated("another state")
+        final, size = _HEAD.unpack_from(data, at)
+        start = at + _HEAD.size
+        at = start + size * _ARC.itemsize
+        if size < 0:
+            raise reader.unexpected("a state's number of arcs", size)
+        if at > len(data):
+            raise reader.truncated(f"{size} arcs")
         finals.append(final)
         sizes.append(size)
-        arcs.append(reader.take(size * _ARC.itemsize))
+        arcs.append(data[start:at])
     return np.array(finals), np.array(sizes, dtype=np.int64), b"".join(arcs)
 
 
