@@ -173,6 +173,10 @@ class Reader:
         return self.parse_integers(self.until(b"]"))
 
     def parse_integers(self, text: bytes) -> Ints:
+        if len(text) > 64 and not text.translate(None, b"0123456789 ") and text.strip():
+            values = np.fromstring(text, dtype=np.int64, sep=" ")  # fast, but it checks nothing
+            if values.max() < 2**31:
+                return values
         try:
             return np.array([int(word) for word in text.split()], dtype=np.int32).astype(np.int64)
         except (ValueError, OverflowError):

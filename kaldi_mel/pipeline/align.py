@@ -2,7 +2,7 @@
 
 import gzip
 import shutil
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -10,12 +10,12 @@ from typing import IO
 import numpy as np
 
 from kaldi_mel.corpus.data import Speaker, Utterance
-from kaldi_mel.corpus.features import SpeakerFeatures
 from kaldi_mel.corpus.system import SIDE_FILES
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.formats.archive import alignment_bytes, entry_bytes
 from kaldi_mel.formats.files import write_file, writing
 from kaldi_mel.formats.matrix import matrix_bytes
+from kaldi_mel.formats.textgrid import Interval
 from kaldi_mel.formats.tsv import write_tsv
 from kaldi_mel.model.arrays import identity_transform
 from kaldi_mel.options import AlignOutputOptions, Request
@@ -32,12 +32,11 @@ from kaldi_mel.pipeline.models import write_files
 from kaldi_mel.pipeline.outputs import file_names, open_output, read_json, write_json
 from kaldi_mel.pipeline.preflight import check_features
 from kaldi_mel.pipeline.setup import Setup
+from kaldi_mel.pipeline.textgrids import TIERS, TextGrids
 from kaldi_mel.search.align import Alignment
 
-_TIERS = ("words", "phones")
 _OWNED = ("ali.*.gz", "trans.[0-9]*", "num_jobs", "final.mdl", "mfcc.conf", *SIDE_FILES, "words.ctm",
           "phones.ctm", "textgrids", "skipped.tsv", "unknown_words.tsv")  # fmt: skip
-Interval = tuple[float, float, str]
 
 
 def align(request: Request) -> tuple[int, int]:
@@ -54,7 +53,7 @@ def align(request: Request) -> tuple[int, int]:
         skipped = {key: reason for report in reports for key, reason in report["skipped"].items()}
         aligned = sum(report["aligned"] for report in reports)
         refuse_mostly_skipped(setup, aligned, skipped.values())
-        for tier in _TIERS:
+        for tier in TIERS:
             with writing(output.staged / f"{tier}.ctm") as whole:
                 for job in jobs:
                     with job.file(tier).open("rb") as part:
@@ -87,17 +86,17 @@ def _align_speakers(setup: Setup, job: Job) -> None:
         writing(job.file("phones")) as phones,
     ):
         for speaker in progress(job.speakers, "aligning speakers"):
-            labeller, timed = labeller_of(setup, speaker), {}
+            labeller = labeller_of(setup, speaker)
+            grids = TextGrids(setup, speaker, staged / "textgrids" / folders[speaker.name])
             for utterance, alignment in _alignments(labeller, speaker):
                 archive.write(entry_bytes(utterance.key, alignment_bytes(alignment.ids)))
-                timed[utterance] = _intervals(setup, alignment)
-                for ctm, intervals in zip((words, phones), timed[utterance], strict=True):
+                tiers = _intervals(setup, alignment)
+                for ctm, intervals in zip((words, phones), tiers, strict=True):
                     _write_ctm(ctm, utterance.key, intervals)
-            if setup.request.options(AlignOutputOptions).textgrids:
-                _write_textgrids(
-                    setup, speaker, timed, staged / "textgrids" / folders[speaker.name]
-                )
-            aligned += len(timed)
+                if setup.request.options(AlignOutputOptions).textgrids:
+                    grids.add(utterance, tiers)
+                aligned += 1
+            grids.finish()
             skipped |= labeller.skipped
             unknown += labeller.unknown_words
             transform = (
@@ -150,37 +149,3 @@ def _write_ctm(file: IO[bytes], key: str, intervals: list[Interval]) -> None:
             f"{key} 1 {start:.3f} {end - start:.3f} {label}\n" for start, end, label in intervals
         ).encode()
     )
-
-
-def _write_textgrids(
-    setup: Setup,
-    speaker: Speaker,
-    timed: dict[Utterance, tuple[list[Interval], list[Interval]]],
-    folder: Path,
-) -> None:
-    """One for each recording, in the recording's own time."""
-    from kaldi_mel.formats.textgrid import write_textgrid
-
-    by_recording = defaultdict(list)
-    for utterance in sorted(timed, key=lambda u: u.span or (0, 0)):
-        by_recording[utterance.recording].append(utterance)
-    features, names = (
-        SpeakerFeatures(setup.data, speaker, setup.system.features),
-        file_names(by_recording),
-    )
-    pause = setup.lang.phone_names.get(setup.lang.optional_silence)
-    for recording, utterances in by_recording.items():
-        tiers: dict[str, list[Interval]] = {tier: [] for tier in _TIERS}
-        seconds = features.seconds(utterances[0])
-        for utterance in utterances:
-            offset = utterance.span[0] if utterance.span else 0
-            for (name, tier), intervals in zip(tiers.items(), timed[utterance], strict=True):
-                for start, end, label in intervals:
-                    low, high = (
-                        max(round(offset + start, 6), tier[-1][1] if tier else 0),
-                        round(offset + end, 6),
-                    )
-                    seconds = max(seconds, high)
-                    if low < high and (name, label) != ("phones", pause):  # segments may overlap
-                        tier.append((low, high, label))
-        write_textgrid(folder / f"{names[recording]}.TextGrid", seconds, tiers)
