@@ -26,7 +26,7 @@ _BINS = 256
 
 
 # Counting references to arrays would take most of the time, and this function allocates none.
-@numba.njit(_nrt=False, cache=True)  # type: ignore[untyped-decorator]
+@numba.njit(_nrt=False, cache=True)  # type: ignore[call-overload, untyped-decorator]
 def _advance(
     graph: Any, active: Any, limit: float, row: Any, cutoff: float, width: float, buffers: Any
 ) -> int:
@@ -75,7 +75,7 @@ def _advance(
     return int(count)
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@numba.njit(cache=True)
 def _width(costs: Any, best: float, beam: float, max_active: int) -> float:
     """The beam, or less if more than `max_active` tokens lie within it."""
     bins = np.minimum((costs - best) * (_BINS / beam), _BINS).astype(np.int32)
@@ -86,7 +86,7 @@ def _width(costs: Any, best: float, beam: float, max_active: int) -> float:
     return float(np.sort(costs[bins == last])[max_active - (below[last - 1] if last else 0)] - best)
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@numba.njit(cache=True)
 def _search(
     start: int, finals: Any, graph: Any, buffers: Any, scores: Any, beam: float, max_active: int
 ) -> int:
