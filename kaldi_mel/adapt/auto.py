@@ -35,39 +35,45 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
         return start
     base = replace(source, gmms=source.adapted(start), prior=None)
     stats = speech.stats(base.gmms)
-    scale = mismatch(base, speech)
-    profile = _predictive(base, stats, scale, options)
+    # The distance from the source says how freely this speaker's model may move, and the distance
+    # from the starting model how much doubt is left.
+    trust, scale = mismatch(source, speech) ** 2, mismatch(base, speech)
+    profile = _predictive(base, stats, trust, scale, options)
     if options.feature_transform:
         # Diagonal Gaussians cannot follow a speaker's correlations, but a feature transform can.
         heard, seen = speech.renumbered(base.gmms.num_pdfs)
         moved = base.adapted(profile, seen)
         weights = None if options.adapt_silence else 1.0 - base.hierarchy.silent_pdf[seen]
         found = accumulate_fmllr(moved, heard.blocks(), weights)
-        transform = smoothed_fmllr(found, base.gmms, "full", _TRANSFORM_TAU / scale, _SWEEPS)
+        transform = smoothed_fmllr(found, base.gmms, "full", _TRANSFORM_TAU / trust, _SWEEPS)
         stats = heard.transformed(transform).stats(moved)
         stats = replace(stats, gaussians=base.gmms.gaussians_of(seen)[stats.gaussians])
-        profile = replace(_predictive(base, stats, scale, options), feature_transform=transform)
+        profile = replace(
+            _predictive(base, stats, trust, scale, options), feature_transform=transform
+        )
     return replace(profile, on_accent=start.on_accent, measures={"mismatch": scale})
 
 
-def _predictive(base: Source, stats: Stats, scale: float, options: MethodOptions) -> Profile:
+def _predictive(
+    base: Source, stats: Stats, trust: float, scale: float, options: MethodOptions
+) -> Profile:
     gmms, hierarchy, spreads = base.gmms, base.hierarchy, Spreads()
     stats = adaptable(base, stats.where(stats.counts > _LEAST_COUNT), silence=options.adapt_silence)
     field, shape = (
-        posterior(gmms, hierarchy, stats, spreads, scale),
+        posterior(gmms, hierarchy, stats, spreads, trust),
         geometry(gmms, hierarchy, spreads),
     )
     size = len(gmms.weights)
     doubt = np.full(size, spreads.own + _SHARED_DOUBT)
     doubt[stats.gaussians] = spreads.own * field.doubt + _SHARED_DOUBT
     extra_weight = stats.counts / (
-        _WEIGHT_TAU / scale * np.maximum(gmms.weights[stats.gaussians], 1e-5)
+        _WEIGHT_TAU / trust * np.maximum(gmms.weights[stats.gaussians], 1e-5)
     )
     return Profile(
         transforms=speech_transform(hierarchy, field),
         pdf_offsets=Offsets(shape.class_of_pdf, field.offsets.astype(np.float32)),
         gaussian_offsets=sparse_offsets(size, stats.gaussians, field.own),
-        log_variances=log_variances(gmms, hierarchy, stats, field.shared_means, scale),
+        log_variances=log_variances(gmms, hierarchy, stats, field.shared_means, trust),
         blur=Blur((options.blur * scale * doubt).astype(np.float32), shape.unit**2),
         log_weights=sparse_offsets(size, stats.gaussians, np.log1p(extra_weight)),
         silence_boost=options.silence_boost * scale,
