@@ -21,7 +21,8 @@ from tests.paths import GOLDEN
 
 # Sends a signal to the program just before it renames something to the given name.
 STOP = """
-import os
+import os, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 def stop(event, arguments):
     if event == "os.rename" and os.fspath(arguments[1]).endswith({name!r}):
         os.kill(os.getpid(), {signal})
