@@ -150,6 +150,7 @@ class PrepareOptions:
 @dataclass(frozen=True)
 class TrainPriorOptions:
     pool: bool = option(False, "train one prior for all speakers, whatever spk2accent says")
+    rounds: int = option(8, "of aligning and estimating the accent's model", least=1, most=100)
     bias_classes: int = option(250, "leaves of the multiscale tree; at least one per phone state")
     exponent: float = option(
         0.0, "selective training: how much less a speaker counts who fits their accent poorly"

@@ -1,5 +1,6 @@
 """`kaldi-mel train-prior`: one prior for each accent of a data directory."""
 
+import shutil
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -93,7 +94,7 @@ def train_prior(request: Request) -> list[Prior]:
 
 
 def _train(setup: Setup, output: Output, *, plain: bool) -> list[Prior]:
-    """Two rounds: a native model aligns accented speech poorly, so the accent's aligns it again."""
+    """A native model aligns accented speech poorly, so each round aligns with the last one's."""
     source = (setup.plain if plain else setup).source
     weights = speaker_weights(setup, output, speakers_by_accent(setup))
     jobs = run_jobs(setup, output, _accumulate, "acc.1", plain=plain, weights=weights, models=[])
@@ -104,16 +105,20 @@ def _train(setup: Setup, output: Output, *, plain: bool) -> list[Prior]:
         (r for t in totals.values() for r in t.reasons),
     )
     priors = [_fit(setup, source, accent, total) for accent, total in totals.items()]
-    models = [str(jobs[0].folder / f"model{number}") for number in range(len(priors))]
-    for file, prior in zip(models, priors, strict=True):
-        save(Path(file), prior.gmms)
-    jobs = run_jobs(
-        setup, output, _accumulate, "acc.2", plain=plain, weights=weights, models=models
-    )
-    return [
-        replace(prior, gmms=accent_model(source, total.stats))
-        for prior, total in zip(priors, _totals(setup, jobs).values(), strict=True)
-    ]
+    for round_ in range(2, setup.request.options(TrainPriorOptions).rounds + 1):
+        previous = jobs[0].folder
+        models = [str(previous / f"model{number}") for number in range(len(priors))]
+        for file, prior in zip(models, priors, strict=True):
+            save(Path(file), prior.gmms)
+        jobs = run_jobs(
+            setup, output, _accumulate, f"acc.{round_}", plain=plain, weights=weights, models=models
+        )
+        shutil.rmtree(previous)
+        priors = [
+            replace(prior, gmms=accent_model(source, total.stats))
+            for prior, total in zip(priors, _totals(setup, jobs).values(), strict=True)
+        ]
+    return priors
 
 
 def _totals(setup: Setup, jobs: list[Job]) -> dict[str, AccentSums]:
