@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from kaldi_mel.adapt.biases import BiasSamples, backed_off, bias_samples
+from kaldi_mel.adapt.mismatch import mismatch
 from kaldi_mel.adapt.mllr import estimate, final_mllr, regression_from
 from kaldi_mel.adapt.pruning import best_cut
 from kaldi_mel.adapt.speech import Source, Speech, adaptable
@@ -78,7 +79,11 @@ def excess_share(
 
 
 def select(
-    source: Source, samples: BiasSamples, options: MethodOptions, estimator: BiasEstimator
+    source: Source,
+    speech: Speech,
+    samples: BiasSamples,
+    options: MethodOptions,
+    estimator: BiasEstimator,
 ) -> Profile:
     biases = estimator(source, samples, options)
     if biases is None:
@@ -87,6 +92,8 @@ def select(
     terms = node_terms(hierarchy, source.gmms)
     cut: Ints = np.arange(hierarchy.num_pdfs)
     if share := excess_share(hierarchy, terms, biases, options.bias_tolerance):
+        if options.bias_tolerance and speech.frames:  # a native's few samples exceed it by chance
+            share *= mismatch(source, speech) ** 2
         cut = best_cut(hierarchy, terms.leaves * expected_log_likelihood(terms, biases, share))
     expected = expected_log_likelihood(terms, biases)[cut[~hierarchy.silent_pdf]].mean()
     sparse = estimator is ml_biases and len(samples.pdfs) < options.min_biases
@@ -135,7 +142,7 @@ def adapt_mel(
     samples = bias_samples(
         source, speech.stats(source.gmms, dominant=True), options.min_bias_frames
     )
-    return select(source, samples, options, estimator)
+    return select(source, speech, samples, options, estimator)
 
 
 def adapt_mel_mllr(
@@ -150,9 +157,8 @@ def adapt_mel_mllr(
         stats = adaptable(source, speech.stats(source.gmms, stop=plan.initial), silence=False)
         moved, notes = estimate(source.hierarchy, source.gmms, stats, regression)
     stats = speech.stats(source.gmms, start=plan.selection, dominant=True)
-    cut = select(
-        source, bias_samples(source, stats, options.min_bias_frames, moved), options, estimator
-    )
+    samples = bias_samples(source, stats, options.min_bias_frames, moved)
+    cut = select(source, speech, samples, options, estimator)
     kind = _simpler(plan.final_kind, options.transform)
     notes = [f"initial MLLR: {note}" for note in notes] + list(cut.notes)
     if kind != options.transform:
