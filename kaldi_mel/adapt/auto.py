@@ -35,9 +35,10 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
         return start
     base = replace(source, gmms=source.adapted(start), prior=None)
     stats = speech.stats(base.gmms)
-    # The distance from the source says how freely this speaker's model may move, and the distance
-    # from the starting model how much doubt is left.
-    trust, scale = mismatch(source, speech) ** 2, mismatch(base, speech)
+    # The distance from the starting model says how much doubt is left. An accent's speakers
+    # differ more than natives do, so the distance from the source counts in their freedom too.
+    scale = mismatch(base, speech)
+    trust = scale * mismatch(source, speech)
     profile = _predictive(base, stats, trust, scale, options)
     if options.feature_transform:
         # Diagonal Gaussians cannot follow a speaker's correlations, but a feature transform can.

@@ -10,7 +10,7 @@ from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.profile import Offsets, Profile
 from kaldi_mel.model.stats import Stats
 
-_ACCENT_TAU = 7
+_ACCENT_TAU = 20
 _VARIANCE_TAU_RATIO = 3  # a variance needs more frames than a mean
 
 

@@ -64,7 +64,7 @@ def test_more_speech_comes_closer_and_beats_map():
 def test_a_matched_speaker_hardly_moves_the_model():
     source = small_source()
     profile = adapt_auto(source, drawn_speech(source.gmms, 700), MethodOptions())
-    assert profile.measures["mismatch"] == 0.25
+    assert profile.measures["mismatch"] == 0.05
     assert mean_error(source.adapted(profile), source.gmms) < 0.01
     np.testing.assert_allclose(
         np.linalg.det(profile.feature_transform[:, :-1]) ** (1 / 39), 1, atol=0.02
@@ -95,6 +95,6 @@ def test_only_silence_is_boosted():
 def test_an_accent_model_learns_means_and_variances():
     source = small_source()
     truth = replace(accented(source), precisions=source.gmms.precisions / 1.5)
-    found = accent_model(source, drawn_speech(truth, 30000).stats(truth))
+    found = accent_model(source, drawn_speech(truth, 60000).stats(truth))
     assert mean_error(found, truth) < mean_error(source.gmms, truth) / 4
     assert np.median(source.gmms.precisions / found.precisions) == pytest.approx(1.5, rel=0.1)

@@ -68,7 +68,15 @@ TABLES = [
         methods("auto", 10),
         model="tri3b",
     ),
-    Table("Natives", "native", methods("auto mel+mllr", 1, 3, 10)),
+    Table(
+        "Natives",
+        "native",
+        {
+            **methods("auto", 1, 3, 10, 40),
+            **methods("auto", 1, 3, 10, options=PRIOR),
+            **methods("mel+mllr", 1, 3, 10),
+        },
+    ),
     Table(
         "MEL against MLLR and BIC: adult learners",
         "learners_adult",
