@@ -231,7 +231,7 @@ class Adapter:
                 )
                 for key, (raw, text, pdfs) in self._utterances.items()
             ]
-            labeller = Labeller(self._setup, recordings)
+            labeller = Labeller(self._setup, recordings, lambda: cmvn)
             adapted = adapt_speaker(labeller)
             summary = _summary(adapt_run.speaker_record(labeller, adapted.profile))
             self._model = AdaptedModel(self._setup, adapted, cmvn, summary, self._decoders)

@@ -105,6 +105,10 @@ class MethodOptions:
     from_accent: bool = option(
         False, "mllr, fmllr, map, smap, bias, interpolate: start from the accent's model"
     )
+    recentre: bool = option(
+        True,
+        "when CMVN covers more of the speaker than is adapted on, ignore that part's own offset",
+    )
     adapt_silence: bool = option(True, "adapt silence as well as speech")
     adapt_variances: bool = option(False, "scale variances after the means (auto always does)")
     feature_transform: bool = option(

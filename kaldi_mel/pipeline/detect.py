@@ -23,7 +23,7 @@ def detect_accents(request: Request) -> Iterator[tuple[str, dict[str, float]]]:
     used, reasons = 0, list[str]()
     for speaker in progress(setup.data.speakers, "listening to speakers"):
         labeller = labeller_of(setup, speaker)
-        speech = labeller.start()
+        speech = labeller.start(recentre=setup.method.recentre)
         used += len(labeller.used)
         reasons += labeller.skipped.values()
         if reason := shortfall(setup.source, speech):

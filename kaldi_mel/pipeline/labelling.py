@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +11,7 @@ import numpy as np
 
 from kaldi_mel.adapt.fmllr import accumulate_fmllr, smoothed_fmllr
 from kaldi_mel.adapt.methods import shortfall
+from kaldi_mel.adapt.sitting import sitting_offset
 from kaldi_mel.adapt.speech import Speech
 from kaldi_mel.corpus.data import Speaker
 from kaldi_mel.corpus.features import SpeakerFeatures
@@ -52,11 +53,11 @@ class Recording:
     given: Callable[[int], Ints] | None = None  # its pdfs, from its number of frames
 
 
-def recordings_of(setup: Setup, speaker: Speaker) -> list[Recording]:
-    features, alignments = (
-        SpeakerFeatures(setup.data, speaker, setup.system.features),
-        setup.alignments,
-    )
+def recordings_of(
+    setup: Setup, speaker: Speaker, features: SpeakerFeatures | None = None
+) -> list[Recording]:
+    features = features or SpeakerFeatures(setup.data, speaker, setup.system.features)
+    alignments = setup.alignments
     return [
         Recording(
             u.key,
@@ -74,7 +75,9 @@ class Labeller:
 
     setup: Setup
     recordings: Sequence[Recording]
+    cmvn: Callable[[], Floats]  # the statistics that the recordings were normalised with
     transform: Floats | None = None  # the speaker's, for a SAT model
+    offset: Floats | None = None  # of this sitting; it is taken off the frames first
     pdfs: dict[Recording, Ints] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
     unknown: dict[Recording, list[str]] = field(default_factory=dict)
@@ -90,15 +93,16 @@ class Labeller:
 
     def speech(self) -> Speech:
         """In the model's feature space."""
-        return Speech(
-            [r.load for r in self.used], [self.pdfs[r] for r in self.used], self.transform
-        )
+        loaders = [partial(_without, r.load, self.offset) for r in self.used]
+        return Speech(loaders, [self.pdfs[r] for r in self.used], self.transform)
 
-    def start(self) -> Speech:
+    def start(self, *, recentre: bool = False) -> Speech:
         """Labels with the source model. For a SAT model, also finds the speaker's transform."""
         system = self.setup.system
         find_transform = system.is_sat and self.transform is None
         self.label(system.plain().model.gmms if find_transform else system.model.gmms, given=True)
+        if recentre:
+            self._recentre()
         for round_ in range(_SAT_ROUNDS if find_transform else 0):
             speech, gmms = self.speech(), system.model.gmms
             if shortfall(self.setup.source, speech):
@@ -110,6 +114,16 @@ class Labeller:
             if round_ == 1:
                 self.label(gmms, given=True)
         return self.speech()
+
+    def _recentre(self) -> None:
+        """Only where CMVN has centred more speech than this is there an average to return to."""
+        spec, speech = self.setup.system.features, replace(self.speech(), transform=None)
+        centred = spec.norm_means and not spec.skip_dims
+        if not (centred and speech.frames and self.cmvn()[0, -1] > speech.frames):
+            return
+        source = (self.setup.plain if self.setup.system.is_sat else self.setup).source
+        if not shortfall(source, speech):
+            self.offset = sitting_offset(source, speech, spec.matrix[:, -1])
 
     def label(self, gmms: Gmms, extra: Floats | None = None, *, given: bool = False) -> None:
         """`extra` is a further feature transform. With `given`, given alignments stand.
@@ -149,12 +163,20 @@ class Labeller:
         return self.setup.aligner.align(graph, gmms, frames)
 
     def _frames(self, recording: Recording, extra: Floats | None) -> Floats:
-        transform = compose(extra, self.transform)
-        return recording.load() if transform is None else affine(transform, recording.load())
+        frames, transform = _without(recording.load, self.offset), compose(extra, self.transform)
+        return frames if transform is None else affine(transform, frames)
+
+
+def _without(load: Callable[[], Floats], offset: Floats | None) -> Floats:
+    return load() if offset is None else load() - offset
 
 
 def labeller_of(setup: Setup, speaker: Speaker) -> Labeller:
-    return Labeller(setup, recordings_of(setup, speaker), setup.transforms.get(nfc(speaker.name)))
+    features = SpeakerFeatures(setup.data, speaker, setup.system.features)
+    recordings = recordings_of(setup, speaker, features)
+    return Labeller(
+        setup, recordings, lambda: features.cmvn, setup.transforms.get(nfc(speaker.name))
+    )
 
 
 def refuse_mostly_skipped(

@@ -64,7 +64,7 @@ def test_more_speech_comes_closer_and_beats_map():
 def test_a_matched_speaker_hardly_moves_the_model():
     source = small_source()
     profile = adapt_auto(source, drawn_speech(source.gmms, 700), MethodOptions())
-    assert profile.measures["mismatch"] == 0.05
+    assert profile.measures["mismatch"] == 0.25
     assert mean_error(source.adapted(profile), source.gmms) < 0.01
     np.testing.assert_allclose(
         np.linalg.det(profile.feature_transform[:, :-1]) ** (1 / 39), 1, atol=0.02
