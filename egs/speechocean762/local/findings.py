@@ -115,7 +115,8 @@ def detection(bed: Bed) -> str:
     lines += [f"| detector | utterances | {' | '.join(sets)} |", "|---" * (2 + len(sets)) + "|"]
     for name, option in (
         ("likelihood", "--detector=likelihood"),
-        ("biases, as in the paper", "--config=he_zhao_prior"),
+        ("biases", "--detector=biases"),
+        ("biases, with the paper's margin", "--config=he_zhao_prior"),
     ):
         for n in (1, 3, 5, 10) if name == "likelihood" else (1, 5):
             cells = []
