@@ -12,7 +12,7 @@ from kaldi_mel.options import AlignOptions, MethodOptions
 
 _HELPERS = ("apply-cmvn", "add-deltas", "ali-to-post", "weight-silence-post", "gmm-make-regtree",
             "compile-train-graphs")  # fmt: skip
-REGTREE_CLASSES = 32
+REGTREE_CLASSES, MIN_COUNT = 32, 500
 
 
 def has(program: str) -> bool:
@@ -51,7 +51,7 @@ def mllr(bed: Bed, sample: Sample) -> Cost:
     regtree, occupancy = bed.fresh(), f"--state-occs={bed.model}/final.occs"
     options = (f"--max-leaves={REGTREE_CLASSES}", f"--sil-phones={_silence(bed)}", occupancy)
     measure(["gmm-make-regtree", *options, bed.model / "final.mdl", regtree])
-    command = ["gmm-est-regtree-mllr", f"--mllr-min-count={MethodOptions.min_count}"]
+    command = ["gmm-est-regtree-mllr", f"--mllr-min-count={MIN_COUNT}"]
     return _adapt(bed, sample, command, regtree)
 
 

@@ -58,10 +58,13 @@ def _beside(
         yield [*cells, "real time", "-", "-", "-", f"{sample.seconds / ours.cpu:.2f}", "-"]
 
 
-def _adapt(method: str, program: str, theirs: _Theirs, target: float, bed: Bed) -> _Row:
-    sample, models = _sample(bed, _LEARNERS), f"--write-models={method == 'map'}"
-    ours = bed.adapt(sample, "--method", method, "--adapt-silence=false", models)
-    return _beside(bed, method, sample, ours, program, theirs, target)
+def _adapt(name: str, program: str, theirs: _Theirs, target: float, bed: Bed) -> _Row:
+    """`name` is a method, perhaps with a minimum count after a dash."""
+    method, _, count = name.partition("-")
+    options = [f"--write-models={method == 'map'}", *[f"--min-count={count}"] * bool(count)]
+    sample = _sample(bed, _LEARNERS)
+    ours = bed.adapt(sample, "--method", method, "--adapt-silence=false", *options)
+    return _beside(bed, name, sample, ours, program, theirs, target)
 
 
 def _align(bed: Bed) -> _Row:
@@ -112,6 +115,7 @@ def _two_jobs(bed: Bed) -> _Row:
 
 ROWS: dict[str, Callable[[Bed], _Row]] = {
     "mllr": partial(_adapt, "mllr", "gmm-est-regtree-mllr", kaldi.mllr, 10),
+    "mllr-500": partial(_adapt, "mllr-500", "gmm-est-regtree-mllr", kaldi.mllr, 10),
     "mel+mllr": partial(_adapt, "mel+mllr", "gmm-est-regtree-mllr", kaldi.mllr, 4),
     "fmllr": partial(_adapt, "fmllr", "gmm-est-fmllr", kaldi.fmllr, 1),
     "map": partial(_adapt, "map", "gmm-adapt-map", kaldi.map_means, 1),

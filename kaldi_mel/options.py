@@ -119,7 +119,9 @@ class MethodOptions:
         1.5, "auto: added to the log-likelihood of silence, at full mismatch", most=20
     )
     transform: str = option("full", "MLLR, fMLLR: the kind of transform", choices=TRANSFORM_KINDS)
-    min_count: float = option(500.0, "MLLR, fMLLR: frames that a transform of its own needs")
+    min_count: int | None = option(
+        None, "MLLR, fMLLR: frames that a transform of its own needs: 200, or 500 with no smoothing"
+    )
     smoothing: float = option(
         300.0,
         "MLLR, fMLLR: frames that pull a learner's transform toward its parent's; 0 backs off by thresholds",
@@ -143,6 +145,10 @@ class MethodOptions:
     phone_tau: float = option(10.0, "SMAP: frames that a phone's prior is worth", least=1e-3)
     state_tau: float = option(30.0, "SMAP: frames that a state's prior is worth", least=1e-3)
     global_bias: bool = option(False, "multiscale: also observe the global bias at the root")
+
+    @property
+    def transform_frames(self) -> int:
+        return (200 if self.smoothing else 500) if self.min_count is None else self.min_count
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ the speaker's measured mismatch, so a native's model hardly moves.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _TRANSFORM_TAU = 250  # and of the feature transform
 _LEAST_COUNT = 0.02  # frames; less moves a Gaussian by nothing worth storing
 _SWEEPS = 8  # of fMLLR's rows; the transform stays near the identity, so few are needed
 _SHARED_DOUBT = 0.06  # the posterior variance that the shared parts typically keep
+# A decoder picks the sounds that already fit, so its labels show little but what many share.
+_GUESSED, _GUESSED_WEIGHT_TAU = Spreads(own=0.03, pdf=0.005, state=0.005, phone=0.003), 200
 
 
 def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profile:
@@ -39,7 +42,8 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
     # differ more than natives do, so the distance from the source counts in their freedom too.
     scale = mismatch(base, speech)
     trust = scale * mismatch(source, speech)
-    profile = _predictive(base, stats, trust, scale, options)
+    predictive = partial(_predictive, base, trust, scale, options, speech.guessed)
+    profile = predictive(stats)
     if options.feature_transform:
         # Diagonal Gaussians cannot follow a speaker's correlations, but a feature transform can.
         heard, seen = speech.renumbered(base.gmms.num_pdfs)
@@ -49,16 +53,14 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
         transform = smoothed_fmllr(found, base.gmms, "full", _TRANSFORM_TAU / trust, _SWEEPS)
         stats = heard.transformed(transform).stats(moved)
         stats = replace(stats, gaussians=base.gmms.gaussians_of(seen)[stats.gaussians])
-        profile = replace(
-            _predictive(base, stats, trust, scale, options), feature_transform=transform
-        )
+        profile = replace(predictive(stats), feature_transform=transform)
     return replace(profile, on_accent=start.on_accent, measures={"mismatch": scale})
 
 
 def _predictive(
-    base: Source, stats: Stats, trust: float, scale: float, options: MethodOptions
+    base: Source, trust: float, scale: float, options: MethodOptions, guessed: bool, stats: Stats
 ) -> Profile:
-    gmms, hierarchy, spreads = base.gmms, base.hierarchy, Spreads()
+    gmms, hierarchy, spreads = base.gmms, base.hierarchy, _GUESSED if guessed else Spreads()
     stats = adaptable(base, stats.where(stats.counts > _LEAST_COUNT), silence=options.adapt_silence)
     field, shape = (
         posterior(gmms, hierarchy, stats, spreads, trust),
@@ -67,8 +69,9 @@ def _predictive(
     size = len(gmms.weights)
     doubt = np.full(size, spreads.own + _SHARED_DOUBT)
     doubt[stats.gaussians] = spreads.own * field.doubt + _SHARED_DOUBT
+    weight_tau = _GUESSED_WEIGHT_TAU if guessed else _WEIGHT_TAU
     extra_weight = stats.counts / (
-        _WEIGHT_TAU / trust * np.maximum(gmms.weights[stats.gaussians], 1e-5)
+        weight_tau / trust * np.maximum(gmms.weights[stats.gaussians], 1e-5)
     )
     return Profile(
         transforms=speech_transform(hierarchy, field),

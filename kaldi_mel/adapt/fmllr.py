@@ -121,7 +121,7 @@ def adapt_fmllr(source: Source, speech: Speech, options: MethodOptions) -> Profi
     weights = None if options.adapt_silence else 1.0 - source.hierarchy.silent_pdf
     stats = accumulate_fmllr(source.gmms, speech.blocks(), weights)
     kind, notes = options.transform, []
-    if not options.smoothing and stats.frames < options.min_count and kind != "bias":
+    if not options.smoothing and stats.frames < options.transform_frames and kind != "bias":
         kind = TRANSFORM_KINDS[kind != "diag"]
         notes.append(f"{kind} transform instead of {options.transform} (too few frames)")
     share = free_columns(kind, source.gmms.dim).shape[1] / (source.gmms.dim + 1)

@@ -140,7 +140,9 @@ class Regression:
 
 
 def regression_from(source: Source, speech: Speech, options: MethodOptions) -> Regression:
-    return Regression(options.transform, options.min_count, smoothing_for(source, speech, options))
+    return Regression(
+        options.transform, options.transform_frames, smoothing_for(source, speech, options)
+    )
 
 
 def estimate(

@@ -94,7 +94,8 @@ class Labeller:
     def speech(self) -> Speech:
         """In the model's feature space."""
         loaders = [partial(_without, r.load, self.offset) for r in self.used]
-        return Speech(loaders, [self.pdfs[r] for r in self.used], self.transform)
+        pdfs = [self.pdfs[r] for r in self.used]
+        return Speech(loaders, pdfs, self.transform, guessed=bool(self.setup.graph_dir))
 
     def start(self, *, recentre: bool = False) -> Speech:
         """Labels with the source model. For a SAT model, also finds the speaker's transform."""

@@ -98,3 +98,13 @@ def test_an_accent_model_learns_means_and_variances():
     found = accent_model(source, drawn_speech(truth, 60000).stats(truth))
     assert mean_error(found, truth) < mean_error(source.gmms, truth) / 4
     assert np.median(source.gmms.precisions / found.precisions) == pytest.approx(1.5, rel=0.1)
+
+
+def test_guessed_labels_move_single_gaussians_less():
+    source = small_source()
+    speech = drawn_speech(accented(source), 3000)
+    known, guessed = (
+        adapt_auto(source, replace(speech, guessed=x), MethodOptions()).gaussian_offsets.rows
+        for x in (False, True)
+    )
+    assert np.linalg.norm(guessed) < np.linalg.norm(known) / 2

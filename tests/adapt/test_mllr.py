@@ -141,3 +141,9 @@ def test_smoothing_has_no_cliff_at_the_threshold():
         return mean_error(*models)
 
     assert jump(500) < jump(0) / 100
+
+
+def test_an_unsmoothed_transform_needs_more_frames_by_default():
+    assert MethodOptions().transform_frames == 200
+    assert MethodOptions(smoothing=0).transform_frames == 500
+    assert MethodOptions(smoothing=0, min_count=0).transform_frames == 0
