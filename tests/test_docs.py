@@ -55,6 +55,19 @@ def test_every_method_is_offered_and_described():
     assert all(f"`{method}`" in (ROOT / "docs/methods.md").read_text() for method in METHODS)
 
 
+def rates(text):
+    return set(re.findall(r"\b\d\d\.\d\d\b", text))
+
+
+def test_quoted_error_rates_are_the_recipes():
+    measured = rates((ROOT / "egs/speechocean762/RESULTS").read_text())
+    page = (ROOT / "docs/results.md").read_text()
+    ours = re.sub(r" / [\d.]+|Kaldi's regression-tree MLLR gets .*? at 10", "", page)
+    assert len(rates(ours)) > 50
+    assert rates(ours) <= measured
+    assert rates((ROOT / "README.md").read_text()) <= rates(page)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
