@@ -1,3 +1,4 @@
+import csv
 import json
 import re
 import shutil
@@ -10,7 +11,7 @@ from kaldi_mel.corpus.system import read_system
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.textgrid import read_textgrid
 from tests.paths import GOLDEN, MODEL, TEST_BED, needs_test_bed
-from tests.recipes.support import table
+from tests.recipes.support import shell, table
 
 MFA = TEST_BED / "foreign" / "mfa"
 SAT, MONO, NAVAJO = (
@@ -110,8 +111,8 @@ def test_our_numbering_fits_the_models_own_structure(path):
     assert all(len({base[phone] for phone in leaf.phones}) == 1 for leaf in system.leaves)
 
 
-@needs_test_bed
-def test_both_models_of_a_sat_zip_are_adapted(run, corpus, tmp_path):
+@pytest.fixture
+def ipa_dictionary(tmp_path):
     arpabet = "AA AE AH AO AW B CH D DH EH ER EY F G HH IH IY JH K L M N NG OW OY P R S SH T TH UH UW V W Y Z ZH"
     ipa = "ɑ æ ə ɒ aw b tʃ d ð ɛ ɚ ej f ɡ h ɪ i dʒ k l m n ŋ ow ɔj p ɹ s ʃ t θ ʊ ʉ v w j z ʒ"
     phones = dict(zip(arpabet.split(), ipa.split(), strict=True))
@@ -121,8 +122,13 @@ def test_both_models_of_a_sat_zip_are_adapted(run, corpus, tmp_path):
         for w, said in entries
     )
     (tmp_path / "ipa.dict").write_text("".join(lines), encoding="utf-8")
+    return tmp_path / "ipa.dict"
+
+
+@needs_test_bed
+def test_both_models_of_a_sat_zip_are_adapted(run, corpus, ipa_dictionary, tmp_path):
     for command in ("adapt", "train-prior"):
-        run(command, corpus, tmp_path / "ipa.dict", SAT, tmp_path / command)
+        run(command, corpus, ipa_dictionary, SAT, tmp_path / command)
         run("export", "--format=mfa", tmp_path / command, tmp_path / "new.zip")
         assert changed(SAT, tmp_path / "new.zip") == {"final.mdl", "final.alimdl"}
         assert len({members(tmp_path / "new.zip")[n] for n in ("final.mdl", "final.alimdl")}) == 2
@@ -133,3 +139,33 @@ def test_the_monophone_zip_on_its_own_recording(run, tmp_path):
     run("adapt", "--method=map", MFA, MFA / "test_acoustic.txt", MONO, tmp_path / "out")
     run("export", "--format=mfa", tmp_path / "out", tmp_path / "new.zip")
     assert changed(MONO, tmp_path / "new.zip") == {"final.mdl"}
+
+
+@needs_test_bed
+@pytest.mark.skipif(
+    not shutil.which("mfa"), reason="the Montreal Forced Aligner is not on the PATH"
+)
+def test_mfa_itself_finds_the_exported_model_a_better_fit(
+    run, corpus, ipa_dictionary, tmp_path, monkeypatch
+):
+    files = members(SAT)
+    meta = json.loads(files["meta.json"])
+    meta["dictionaries"]["use_g2p"] = False  # MFA 3.3.9 cannot load the source model otherwise
+    with zipfile.ZipFile(tmp_path / "source.zip", "w") as archive:
+        for name, content in (files | {"meta.json": json.dumps(meta)}).items():
+            archive.writestr(f"source/{name}", content)
+    run("adapt", corpus, ipa_dictionary, tmp_path / "source.zip", tmp_path / "out")
+    run("export", "--format=mfa", tmp_path / "out", tmp_path / "new.zip")
+    monkeypatch.setenv("MFA_ROOT_DIR", str(tmp_path / "mfa"))
+
+    def log_likelihoods(model):
+        options = ["--clean", "--no_use_mp", "--beam", "100", "--retry_beam", "400"]
+        shell("mfa", "align", corpus, ipa_dictionary, f"{model}.zip", model, *options, cwd=tmp_path)
+        rows = csv.DictReader(
+            (tmp_path / model / "alignment_analysis.csv").read_text().splitlines()
+        )
+        return {row["file"]: float(row["overall_log_likelihood"] or "-inf") for row in rows}
+
+    before, after = log_likelihoods("source"), log_likelihoods("new")
+    assert after.keys() == {file.stem for file in corpus.glob("*/*.wav")}
+    assert all(after[key] > before[key] + 1 for key in after)
