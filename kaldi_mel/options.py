@@ -114,6 +114,9 @@ class MethodOptions:
     feature_transform: bool = option(
         True, "auto: also transform the features; false puts everything in final.mdl"
     )
+    warp: bool = option(
+        True, "auto: begin the feature transform by warping frequency and time; needs deltas"
+    )
     blur: float = option(0.5, "auto: how much of a mean's remaining doubt widens its variances")
     silence_boost: float = option(
         1.5, "auto: added to the log-likelihood of silence, at full mismatch", most=20

@@ -17,9 +17,8 @@ from tests.paths import GOLDEN, MODEL
 def small_source():
     system = read_system(MODEL)
     lang = read_lang(GOLDEN / "lang", system)
-    return Source(
-        system.model.gmms, build_hierarchy(system, lang.phones, lang.silence, mixtures=True)
-    )
+    hierarchy = build_hierarchy(system, lang.phones, lang.silence, mixtures=True)
+    return Source(system.model.gmms, hierarchy, warps=system.features.warps)
 
 
 def speech_of(frames, pdfs):

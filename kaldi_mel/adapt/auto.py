@@ -1,8 +1,9 @@
 """The default method: the speaker's posterior predictive model.
 
-It starts from the accent's model if there is one. Means move to their posterior under the
-process of `field.py`, and variances widen by what is still unknown. Every prior is as wide as
-the speaker's measured mismatch, so a native's model hardly moves.
+It starts from the accent's model if there is one, and warps the speaker's voice to fit it.
+Means move to their posterior under the process of `field.py`, and variances widen by what is
+still unknown. Every prior is as wide as the speaker's measured mismatch, so a native's model
+hardly moves.
 """
 
 from dataclasses import replace
@@ -14,7 +15,8 @@ from kaldi_mel.adapt.field import Field, Spreads, geometry, posterior
 from kaldi_mel.adapt.fmllr import accumulate_fmllr, smoothed_fmllr
 from kaldi_mel.adapt.mismatch import mismatch
 from kaldi_mel.adapt.speech import Source, Speech, adaptable
-from kaldi_mel.model.arrays import Floats, sum_by
+from kaldi_mel.adapt.warp import best_warps
+from kaldi_mel.model.arrays import Floats, compose, sum_by
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.model.profile import Blur, MeanTransforms, Offsets, Profile, sparse_offsets
@@ -36,7 +38,11 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
     start = Profile(on_accent=source.prior is not None)
     if not speech.frames:
         return start
-    base = replace(source, gmms=source.adapted(start), prior=None)
+    warps = source.warps if options.warp and options.feature_transform else {}
+    start = replace(start, warped=bool(warps and source.prior and source.prior.warped_gmms))
+    base = Source(source.adapted(start), source.hierarchy, warps=warps)
+    amounts, warp = best_warps(base, speech)
+    speech = speech.transformed(warp)
     stats = speech.stats(base.gmms)
     # The distance from the starting model says how much doubt is left. An accent's speakers
     # differ more than natives do, so the distance from the source counts in their freedom too.
@@ -53,8 +59,9 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
         transform = smoothed_fmllr(found, base.gmms, "full", _TRANSFORM_TAU / trust, _SWEEPS)
         stats = heard.transformed(transform).stats(moved)
         stats = replace(stats, gaussians=base.gmms.gaussians_of(seen)[stats.gaussians])
-        profile = replace(predictive(stats), feature_transform=transform)
-    return replace(profile, on_accent=start.on_accent, measures={"mismatch": scale})
+        profile = replace(predictive(stats), feature_transform=compose(transform, warp))
+    measures = {"mismatch": scale, **amounts}
+    return replace(profile, on_accent=start.on_accent, warped=start.warped, measures=measures)
 
 
 def _predictive(

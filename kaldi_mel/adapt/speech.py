@@ -1,7 +1,7 @@
 """What every method takes: the source model, and one speaker's aligned speech."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,9 +24,12 @@ class Source:
     gmms: Gmms
     hierarchy: Hierarchy
     prior: Prior | None = None
+    warps: dict[str, Floats] = field(default_factory=dict)  # see `FeatureSpec`
 
     def adapted(self, profile: Profile, pdfs: Ints | None = None) -> Gmms:
-        base = self.prior.gmms if profile.on_accent and self.prior else self.gmms
+        base = self.gmms
+        if profile.on_accent and self.prior:
+            base = (profile.warped and self.prior.warped_gmms) or self.prior.gmms
         return profile.apply(base, self.hierarchy, pdfs)
 
 

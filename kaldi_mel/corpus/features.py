@@ -1,13 +1,13 @@
 """The one feature pipeline: MFCCs, the speaker's CMVN, then deltas or splicing with LDA."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from kaldi_mel.corpus.data import Data, Speaker, Utterance
-from kaldi_mel.corpus.mfcc import MfccSpec, compute_mfcc
+from kaldi_mel.corpus.mfcc import MfccSpec, compute_mfcc, warp_generator
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.model.arrays import Floats
 
@@ -29,6 +29,8 @@ class FeatureSpec:
     norm_means: bool = True
     norm_vars: bool = False
     skip_dims: tuple[int, ...] = ()
+    # By name, each G such that exp(a G) warps an axis of these features by the amount a.
+    warps: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def frame_seconds(self) -> float:
@@ -67,6 +69,16 @@ def delta_matrix(raw_dim: int, order: int, window: int) -> Floats:
         kernels.append(np.convolve(kernels[-1], steps / (steps**2).sum()))
     taps = [np.pad(kernel, (order - i) * window) for i, kernel in enumerate(kernels)]
     return np.pad(np.kron(taps, np.eye(raw_dim)), ((0, 0), (0, 1))).astype(np.float32)
+
+
+def delta_warps(raw_dim: int, order: int, mfcc: MfccSpec | None) -> dict[str, Floats]:
+    """The `warps` of features with deltas. `mfcc` is None unless the statics are plain cepstra."""
+    warps: dict[str, Floats] = {}
+    if mfcc and mfcc.num_ceps == raw_dim:
+        warps["frequency_warp"] = np.kron(np.eye(order + 1), warp_generator(mfcc))
+    if order:  # speaking faster by a factor scales the nth derivative by its nth power
+        warps["time_warp"] = np.diag(np.repeat(np.arange(order + 1.0), raw_dim))
+    return warps
 
 
 def cmvn_stats(raw: Floats) -> Floats:

@@ -73,6 +73,22 @@ def mfcc_spec(options: Iterable[tuple[str, str]], name: str) -> MfccSpec:
     return spec
 
 
+def warp_generator(spec: MfccSpec) -> Floats:
+    """How fast the cepstra change as the mel axis, from 0 to pi, is read at w + a sin(w).
+
+    That is the all-pass warp. It couples each cepstrum with its two neighbours only.
+    """
+    order = np.arange(spec.num_ceps)
+    rate = (np.eye(spec.num_ceps, k=-1) - np.eye(spec.num_ceps, k=1)) * order / 2
+    # Energy does not move. C0 has a scale of its own, and HTK has another and puts it last.
+    rate[0] *= 0 if spec.use_energy else 2 if spec.htk_compat else 2**0.5
+    lifter = np.ones(spec.num_ceps)
+    if spec.cepstral_lifter:
+        lifter += spec.cepstral_lifter / 2 * np.sin(np.pi * order / spec.cepstral_lifter)
+    rate *= lifter[:, None] / lifter
+    return np.roll(rate, -spec.htk_compat, axis=(0, 1))
+
+
 def compute_mfcc(samples: Floats, spec: MfccSpec) -> Floats:
     """`samples` are at the spec's rate, on the 16-bit scale. Returns shape (frames, cepstra)."""
     import kaldi_native_fbank as knf

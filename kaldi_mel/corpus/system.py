@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.corpus.features import FeatureSpec, delta_matrix
+from kaldi_mel.corpus.features import FeatureSpec, delta_matrix, delta_warps
 from kaldi_mel.corpus.mfa import META_FILES, MfaMeta, read_meta
 from kaldi_mel.corpus.mfcc import MfccSpec, mfcc_spec
 from kaldi_mel.errors import KaldiMelError
@@ -197,7 +197,7 @@ def _feature_spec(files: Bundle, dim: int, mfa: MfaMeta | None, mfcc: MfccSpec) 
             f"{files.label('online_cmvn')}: online CMVN is not supported. Use a per-speaker system."
         )
     cmvn = from_texts(_CmvnOpts, *options("cmvn_opts"))
-    lda = "lda.mat" if mfa else "final.mat"
+    lda, warps = "lda.mat" if mfa else "final.mat", {}
     if mfa:
         cmvn = _CmvnOpts(norm_means=bool(mfa.feature("uses_cmvn", default=True)))
     if files.has(lda):
@@ -219,10 +219,9 @@ def _feature_spec(files: Bundle, dim: int, mfa: MfaMeta | None, mfcc: MfccSpec) 
             raise misfit("delta_opts", f"deltas that give the model's dimension of {dim}", found)
         raw_dim, left, right = dim // (order + 1), order * window, order * window
         matrix, description = delta_matrix(raw_dim, order, window), f"deltas of order {order}"
+        warps = delta_warps(raw_dim, order, None if cmvn.norm_vars else mfcc)
     skipped = [part for part in cmvn.skip_dims.split(":") if part]
     if not all(part.isdecimal() and len(part) < 9 and int(part) < raw_dim for part in skipped):
         raise misfit("cmvn_opts", f"--skip-dims below {raw_dim}", cmvn.skip_dims)
-    skip_dims = tuple(map(int, skipped))
-    return FeatureSpec(
-        raw_dim, left, right, matrix, description, mfcc, cmvn.norm_means, cmvn.norm_vars, skip_dims
-    )
+    norms = cmvn.norm_means, cmvn.norm_vars, tuple(map(int, skipped))
+    return FeatureSpec(raw_dim, left, right, matrix, description, mfcc, *norms, warps)

@@ -52,3 +52,4 @@ class Prior:
     monophones: Gmms  # one Gaussian for each state of the hierarchy
     gmms: Gmms  # the source model, moved to the accent
     score: ScoreModel | None = None  # if the data had ratings
+    warped_gmms: Gmms | None = None  # as `gmms`, but of speakers whose voices were warped alike

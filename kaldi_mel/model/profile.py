@@ -59,6 +59,7 @@ class Profile:
     """The parts apply in the order of the fields. Each may be absent."""
 
     on_accent: bool = False  # start from the accent's model, not from the source
+    warped: bool = False  # and from the one for warped features
     cut: Ints | None = None  # the hierarchy node whose mixture each pdf takes
     transforms: MeanTransforms | None = None
     pdf_offsets: Offsets | None = None

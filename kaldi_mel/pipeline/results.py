@@ -83,7 +83,7 @@ class Results:
         profile, system = load(file, Profile), self.system.plain() if plain else self.system
         check_owner(file, "profile", profile.model, system, "adapt")
         prior = (self._plain_priors if plain else self.priors).get(profile.accent or "")
-        if profile.on_accent and prior is None:
+        if profile.on_accent and (prior is None or (profile.warped and not prior.warped_gmms)):
             raise KaldiMelError(
                 f"{self.source_dir}: the prior of accent {profile.accent} is missing. Run adapt again."
             )

@@ -120,7 +120,12 @@ class Setup:
 
     @cached_property
     def source(self) -> Source:
-        return Source(self.system.model.gmms, self.hierarchy)
+        """A SAT system's own transform does a warp's work, and MFA has no place for one."""
+        system = self.system
+        warped = self.method.feature_transform and not (system.is_sat or system.mfa)
+        return Source(
+            system.model.gmms, self.hierarchy, None, system.features.warps if warped else {}
+        )
 
     @cached_property
     def plain(self) -> "Setup":

@@ -10,6 +10,7 @@ import numpy as np
 from kaldi_mel.adapt.biases import bias_samples
 from kaldi_mel.adapt.multiscale import class_observations, untrained_process
 from kaldi_mel.adapt.speech import Source, Speech, state_moments
+from kaldi_mel.adapt.warp import best_warps
 from kaldi_mel.assess.accent import BIAS_FRAMES
 from kaldi_mel.corpus.data import Speaker
 from kaldi_mel.errors import KaldiMelError
@@ -51,6 +52,7 @@ class SpeakerSample:
 @dataclass(frozen=True, eq=False)
 class AccentSums:
     stats: Stats
+    warped: Stats  # of the speech with each speaker's own warps; empty if the features have none
     samples: tuple[SpeakerSample, ...] = ()
     speakers: int = 0
     utterances: int = 0
@@ -109,20 +111,39 @@ def _train(setup: Setup, output: Output, *, plain: bool) -> list[Prior]:
         previous = jobs[0].folder
         models = [str(previous / f"model{number}") for number in range(len(priors))]
         for file, prior in zip(models, priors, strict=True):
-            save(Path(file), prior.gmms)
+            save(Path(file), prior)
         jobs = run_jobs(
             setup, output, _accumulate, f"acc.{round_}", plain=plain, weights=weights, models=models
         )
         shutil.rmtree(previous)
         priors = [
-            replace(prior, gmms=accent_model(source, total.stats))
+            replace(
+                prior,
+                gmms=accent_model(source, total.stats),
+                warped_gmms=_warped_model(source, total),
+            )
             for prior, total in zip(priors, _totals(setup, jobs).values(), strict=True)
         ]
     return priors
 
 
+def _warped_model(source: Source, total: AccentSums) -> Gmms | None:
+    return accent_model(source, total.warped) if len(total.warped.gaussians) else None
+
+
+def _warped_stats(source: Source, prior: Prior | None, speech: Speech) -> Stats:
+    """The warps aim at the last round's model of warped speech, as they will in `adapt`."""
+    gmms = (prior and prior.warped_gmms) or source.gmms
+    _, warp = best_warps(replace(source, gmms=gmms), speech)
+    return no_stats(gmms.dim) if warp is None else speech.transformed(warp).stats(gmms)
+
+
+def _no_sums(source: Source) -> AccentSums:
+    return AccentSums(no_stats(source.gmms.dim), no_stats(source.gmms.dim))
+
+
 def _totals(setup: Setup, jobs: list[Job]) -> dict[str, AccentSums]:
-    nothing = AccentSums(no_stats(setup.system.model.gmms.dim))
+    nothing = _no_sums(setup.source)
     return {
         accent: sum((load(job.file(f"accent{number}"), AccentSums) for job in jobs), nothing)
         for number, accent in enumerate(speakers_by_accent(setup))
@@ -133,9 +154,10 @@ def _accumulate(setup: Setup, job: Job) -> None:
     plain, models = job.details["plain"], job.details["models"]
     source = (setup.plain if plain else setup).source
     for number, speakers in enumerate(speakers_by_accent(setup).values()):
-        gmms = load(Path(models[number]), Gmms) if models else source.gmms
+        last = load(Path(models[number]), Prior) if models else None
+        gmms = last.gmms if last else source.gmms
         sampled = set() if models else set(speakers[:: -(-len(speakers) // MAX_SAMPLED_SPEAKERS)])
-        total, members = AccentSums(no_stats(gmms.dim)), set(speakers)
+        total, members = _no_sums(source), set(speakers)
         own = [speaker for speaker in job.speakers if speaker in members]
         for speaker in progress(own, "accumulating over speakers"):
             labeller = labeller_of(setup, speaker)
@@ -149,6 +171,7 @@ def _accumulate(setup: Setup, job: Job) -> None:
             typical = speaker in sampled and speech.frames and weight >= TYPICAL
             total += AccentSums(
                 weighted(speech.stats(gmms), weight),
+                weighted(_warped_stats(source, last, speech), weight),
                 (_sample(setup, source, speech),) if typical else (),
                 int(speech.frames > 0),
                 len(labeller.used),
@@ -190,4 +213,5 @@ def _fit(setup: Setup, source: Source, accent: str, total: AccentSums) -> Prior:
         process=train_process(process, np.array([sample.classes for sample in total.samples])),
         monophones=map_update(native, states, _MONOPHONE_TAU),
         gmms=accent_model(source, total.stats),
+        warped_gmms=_warped_model(source, total),
     )

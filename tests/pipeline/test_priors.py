@@ -6,6 +6,8 @@ import pytest
 
 from kaldi_mel.cli.main import main
 from kaldi_mel.formats.tsv import read_tsv
+from kaldi_mel.model.profile import Profile
+from kaldi_mel.pipeline.results import Results
 from tests.paths import GOLDEN, MODEL
 
 LANG, ALI = GOLDEN / "lang", f"--ali={GOLDEN / 'small'}"
@@ -127,3 +129,34 @@ def test_unsupervised_adaptation_needs_no_text(run, tmp_path):
         for name, model in (("before", MODEL), ("after", tmp_path / "out"))
     )
     assert after < before
+
+
+@pytest.mark.parametrize(
+    ("option", "warped"),
+    [
+        ("--max-utts=1", True),
+        ("--max-utts=0", False),
+        ("--warp=false", False),
+        ("--feature-transform=false", False),
+    ],
+)
+def test_only_warped_speech_starts_from_the_accents_warped_model(
+    run, trained, tmp_path, option, warped
+):
+    data, priors = trained
+    run(
+        "adapt",
+        ALI,
+        f"--prior={priors}",
+        option,
+        "--write-models=false",
+        data,
+        LANG,
+        MODEL,
+        tmp_path,
+    )
+    source, profile = Results(tmp_path).profile("scot")
+    start = source.adapted(Profile(on_accent=profile.on_accent, warped=profile.warped))
+    assert start is (source.prior.warped_gmms if warped else source.prior.gmms)
+    assert ("time_warp" in profile.measures) == warped
+    assert source.prior.warped_gmms.fingerprint != source.prior.gmms.fingerprint

@@ -99,8 +99,9 @@ TABLES = [
         "What each part of auto adds: adult learners",
         "learners_adult",
         {
-            **methods("auto", 10),
+            **methods("auto", 1, 10),
             "auto, one pass": ("--passes=1", (10,)),
+            "auto, no warp": ("--warp=false", (1, 10)),
             "auto, no feature transform": ("--feature-transform=false", (10,)),
             "auto, no blur": ("--blur=0", (10,)),
             "auto, no silence boost": ("--silence-boost=0", (10,)),
