@@ -24,7 +24,7 @@ from kaldi_mel.model.stats import Stats, no_stats
 from kaldi_mel.options import Request, TrainPriorOptions
 from kaldi_mel.pipeline.console import progress
 from kaldi_mel.pipeline.jobs import Job, run_jobs
-from kaldi_mel.pipeline.labelling import labeller_of, refuse_mostly_skipped
+from kaldi_mel.pipeline.labelling import Labeller, labeller_of, refuse_mostly_skipped
 from kaldi_mel.pipeline.models import source_files, write_files
 from kaldi_mel.pipeline.outputs import Output, file_names, open_output
 from kaldi_mel.pipeline.preflight import check_features
@@ -131,11 +131,15 @@ def _warped_model(source: Source, total: AccentSums) -> Gmms | None:
     return accent_model(source, total.warped) if len(total.warped.gaussians) else None
 
 
-def _warped_stats(source: Source, prior: Prior | None, speech: Speech) -> Stats:
-    """The warps aim at the last round's model of warped speech, as they will in `adapt`."""
-    gmms = (prior and prior.warped_gmms) or source.gmms
-    _, warp = best_warps(replace(source, gmms=gmms), speech)
-    return no_stats(gmms.dim) if warp is None else speech.transformed(warp).stats(gmms)
+def _warped_stats(source: Source, last: Prior | None, labeller: Labeller) -> Stats:
+    """Warps and aligns for the last round's model of warped speech, as `adapt` will."""
+    gmms = (last and last.warped_gmms) or source.gmms
+    _, warp = best_warps(replace(source, gmms=gmms), labeller.speech())
+    if warp is None:
+        return no_stats(gmms.dim)
+    if last:
+        labeller.label(gmms, warp)
+    return labeller.speech().transformed(warp).stats(gmms)
 
 
 def _no_sums(source: Source) -> AccentSums:
@@ -171,7 +175,7 @@ def _accumulate(setup: Setup, job: Job) -> None:
             typical = speaker in sampled and speech.frames and weight >= TYPICAL
             total += AccentSums(
                 weighted(speech.stats(gmms), weight),
-                weighted(_warped_stats(source, last, speech), weight),
+                weighted(_warped_stats(source, last, labeller), weight),
                 (_sample(setup, source, speech),) if typical else (),
                 int(speech.frames > 0),
                 len(labeller.used),
