@@ -16,7 +16,8 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
-_USED = ("cli.actions", "pipeline.adapt", "pipeline.align", "pipeline.prepare", "search.decode")
+_USED = ("cli.actions", "pipeline.adapt", "pipeline.align", "pipeline.allocator", "pipeline.prepare",
+         "search.decode")  # fmt: skip
 
 
 class Clock:

@@ -105,7 +105,7 @@ def _auto(bed: Bed) -> _Row:
 
 def _two_jobs(bed: Bed) -> _Row:
     """The default method. This ratio is one of wall times, so it needs two idle cores."""
-    sample = _sample(bed, _LEARNERS, 60)
+    sample = _sample(bed, _LEARNERS)
     if sample.speakers < 2:
         raise BenchmarkError("the row nj needs two speakers or more.")
     one, two = (bed.adapt(sample, *bed.prior, "--nj", jobs) for jobs in (1, 2))

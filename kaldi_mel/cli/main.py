@@ -78,5 +78,6 @@ def _run(name: str, words: list[str]) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     request = parse(name, words)
     importlib.import_module("kaldi_mel.pipeline.console").show_messages()
+    importlib.import_module("kaldi_mel.pipeline.allocator").keep_freed_memory()
     getattr(importlib.import_module("kaldi_mel.cli.actions"), name.replace("-", "_"))(request)
     sys.stdout.flush()

@@ -12,7 +12,7 @@ import numpy as np
 from kaldi_mel.adapt.methods import METHODS
 from kaldi_mel.corpus.data import Speaker
 from kaldi_mel.formats.files import read_bytes, write_file, writing
-from kaldi_mel.formats.stored import load, save, stored_bytes
+from kaldi_mel.formats.stored import save, stored_bytes
 from kaldi_mel.formats.tsv import write_tsv
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.options import AlignOptions, DecodeOptions, Request, WriteOptions
@@ -30,6 +30,7 @@ from kaldi_mel.pipeline.models import (
     model_files,
     source_files,
     transform_entry,
+    transform_file,
     write_files,
 )
 from kaldi_mel.pipeline.outputs import (
@@ -122,6 +123,7 @@ def _adapt_one(setup: Setup, speaker: Speaker, path: Path, stamp: str) -> None:
     files = {PROFILE_FILE: stored_bytes(adapted.profile)}
     if adapted.plain:
         files[PLAIN_PROFILE_FILE] = stored_bytes(adapted.plain.profile)
+    files |= transform_file(setup.system, speaker.name, adapted.profile)
     if write.write_models:
         files |= model_files(setup.system, speaker.name, adapted)
     with whole_directory(path) as folder:
@@ -177,8 +179,10 @@ def _summarise(setup: Setup, output: Output, folders: dict[str, str]) -> None:
     if transformed or setup.method.method == "fmllr":
         with writing(out / "trans.ark") as file:
             for name, folder in folders.items():
-                profile = load(out / "spk" / folder / PROFILE_FILE, Profile)
-                file.write(transform_entry(name, profile, setup.system.model.gmms.dim))
+                own, dim = out / "spk" / folder / "trans.ark", setup.system.model.gmms.dim
+                file.write(
+                    read_bytes(own) if own.exists() else transform_entry(name, Profile(), dim)
+                )
 
 
 def _row(record: dict[str, Any]) -> dict[str, Any]:

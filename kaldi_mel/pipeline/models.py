@@ -59,7 +59,7 @@ def model_files(system: System, speaker: str, adapted: Adapted) -> dict[str, byt
     files = {
         **_side_files(system),
         **adapted_models(system, adapted),
-        **_transform_file(system, speaker, profile),
+        **transform_file(system, speaker, profile),
     }
     if profile.transforms is not None and profile.is_mllr:
         moved, pruned = profile.transforms, source.adapted(replace(profile, transforms=None))
@@ -71,7 +71,7 @@ def model_files(system: System, speaker: str, adapted: Adapted) -> dict[str, byt
     return files
 
 
-def _transform_file(system: System, speaker: str, profile: Profile) -> dict[str, bytes]:
+def transform_file(system: System, speaker: str, profile: Profile) -> dict[str, bytes]:
     if profile.feature_transform is None:
         return {}
     return {"trans.ark": transform_entry(speaker, profile, system.model.gmms.dim)}
@@ -83,7 +83,7 @@ def compact_files(system: System, speaker: str, adapted: Adapted) -> dict[str, b
     cut: Ints = np.arange(system.model.gmms.num_pdfs) if profile.cut is None else profile.cut
     _, kept, new_pdf = np.unique(cut, return_index=True, return_inverse=True)
     transitions = system.model.transitions.renumbered(new_pdf, system.occupancy)
-    files = {**_side_files(system), **_transform_file(system, speaker, profile)}
+    files = {**_side_files(system), **transform_file(system, speaker, profile)}
     files["final.mdl"] = model_bytes(
         AcousticModel(transitions, adapted.source.adapted(profile, kept))
     )

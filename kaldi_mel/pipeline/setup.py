@@ -92,6 +92,11 @@ class Setup:
         path = self.request.arguments.get("data") or self.request.options(PrepareOptions).data
         return read_data(Path(path), allow_pipes=self.inputs.allow_pipes)
 
+    @cached_property
+    def speakers(self) -> list[Speaker]:
+        """Those whose alignments and transforms are kept. A job sets this to its share."""
+        return self.data.speakers
+
     def utterances(self, speaker: Speaker) -> list[Utterance]:
         return speaker.utterances[: self.max_utts]
 
@@ -148,7 +153,7 @@ class Setup:
             raise KaldiMelError(
                 "--ali and --graph both say what was spoken. Give only one of them."
             )
-        wanted = {nfc(u.key) for speaker in self.data.speakers for u in self.utterances(speaker)}
+        wanted = {nfc(u.key) for speaker in self.speakers for u in self.utterances(speaker)}
         return Alignments(Path(path), self.system, wanted)
 
     @cached_property
@@ -156,7 +161,7 @@ class Setup:
         """The speakers' feature transforms from `--transform-dir`, by normalised name."""
         if not self.inputs.transform_dir:
             return {}
-        names = {nfc(speaker.name) for speaker in self.data.speakers}
+        names = {nfc(speaker.name) for speaker in self.speakers}
         found = read_transforms(Path(self.inputs.transform_dir), self.system.model.gmms.dim, names)
         if missing := sorted(names - found.keys()):
             raise KaldiMelError(

@@ -10,6 +10,7 @@ from pathlib import Path
 from kaldi_mel.errors import KaldiMelError, describe
 from kaldi_mel.formats.files import write_file
 from kaldi_mel.options import JobOptions, Request
+from kaldi_mel.pipeline.allocator import keep_freed_memory
 from kaldi_mel.pipeline.console import log, show_messages
 from kaldi_mel.pipeline.jobs import Job, split_speakers
 from kaldi_mel.pipeline.outputs import read_json
@@ -23,17 +24,17 @@ def _end_with_parent() -> None:
 
 def main(folder: Path, number: int, *, tied: bool) -> int:
     show_messages()
+    keep_freed_memory()
     if tied:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
         threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
         order = read_json(folder / "order.json")
         setup = Setup(Request(**order["request"]))
-        share = split_speakers(setup.data.speakers, setup.request.options(JobOptions).nj)[
-            number - 1
-        ]
+        shares = split_speakers(setup.data.speakers, setup.request.options(JobOptions).nj)
+        setup.speakers = shares[number - 1]
         module, name = order["task"].split(":")
-        job = Job(number, share, folder, order["details"])
+        job = Job(number, setup.speakers, folder, order["details"])
         getattr(importlib.import_module(module), name)(setup, job)
         write_file(job.file("done"), "")
     except (KaldiMelError, OSError, MemoryError) as error:
