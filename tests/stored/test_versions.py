@@ -16,7 +16,7 @@ VERSIONS = [Path(__file__).parent / f"v{number}" for number in range(1, FORMAT_V
 pytestmark = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
 
 
-@pytest.mark.parametrize("method", ["auto", "mel"])
+@pytest.mark.parametrize("method", ["auto", "warped", "mel"])
 def test_a_profile_gives_the_model_that_it_gave(run, tmp_path, stored, method):
     run("export", "--speaker=scot", stored / method, tmp_path)
     gmms = model_at(tmp_path / "final.mdl").gmms
