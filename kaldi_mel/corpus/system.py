@@ -223,5 +223,16 @@ def _feature_spec(files: Bundle, dim: int, mfa: MfaMeta | None, mfcc: MfccSpec) 
     skipped = [part for part in cmvn.skip_dims.split(":") if part]
     if not all(part.isdecimal() and len(part) < 9 and int(part) < raw_dim for part in skipped):
         raise misfit("cmvn_opts", f"--skip-dims below {raw_dim}", cmvn.skip_dims)
-    norms = cmvn.norm_means, cmvn.norm_vars, tuple(map(int, skipped))
-    return FeatureSpec(raw_dim, left, right, matrix, description, mfcc, *norms, warps)
+    skip_dims = tuple(map(int, skipped))
+    return FeatureSpec(
+        raw_dim,
+        left,
+        right,
+        matrix,
+        description,
+        mfcc,
+        cmvn.norm_means,
+        cmvn.norm_vars,
+        skip_dims,
+        warps,
+    )

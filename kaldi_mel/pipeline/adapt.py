@@ -180,9 +180,7 @@ def _summarise(setup: Setup, output: Output, folders: dict[str, str]) -> None:
         with writing(out / "trans.ark") as file:
             for name, folder in folders.items():
                 own, dim = out / "spk" / folder / "trans.ark", setup.system.model.gmms.dim
-                file.write(
-                    read_bytes(own) if own.exists() else transform_entry(name, Profile(), dim)
-                )
+                file.write(read_bytes(own) if own.exists() else transform_entry(name, None, dim))
 
 
 def _row(record: dict[str, Any]) -> dict[str, Any]:

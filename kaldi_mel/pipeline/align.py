@@ -14,10 +14,8 @@ from kaldi_mel.corpus.system import SIDE_FILES
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.formats.archive import alignment_bytes, entry_bytes
 from kaldi_mel.formats.files import write_file, writing
-from kaldi_mel.formats.matrix import matrix_bytes
 from kaldi_mel.formats.textgrid import Interval
 from kaldi_mel.formats.tsv import write_tsv
-from kaldi_mel.model.arrays import identity_transform
 from kaldi_mel.options import AlignOutputOptions, Request
 from kaldi_mel.pipeline.console import log, progress
 from kaldi_mel.pipeline.decode import check_speakers, speaker_model
@@ -28,7 +26,7 @@ from kaldi_mel.pipeline.labelling import (
     refuse_mostly_skipped,
     write_unknown_words,
 )
-from kaldi_mel.pipeline.models import write_files
+from kaldi_mel.pipeline.models import transform_entry, write_files
 from kaldi_mel.pipeline.outputs import file_names, open_output, read_json, write_json
 from kaldi_mel.pipeline.preflight import check_features
 from kaldi_mel.pipeline.setup import Setup
@@ -99,12 +97,9 @@ def _align_speakers(setup: Setup, job: Job) -> None:
             grids.finish()
             skipped |= labeller.skipped
             unknown += labeller.unknown_words
-            transform = (
-                identity_transform(setup.system.model.gmms.dim)
-                if labeller.transform is None
-                else labeller.transform
+            transforms.append(
+                transform_entry(speaker.name, labeller.transform, setup.system.model.gmms.dim)
             )
-            transforms.append(entry_bytes(speaker.name, matrix_bytes(transform)))
     if setup.system.is_sat or setup.transforms or setup.own_transform is not None:
         write_file(staged / f"trans.{job.number}", b"".join(transforms))
     write_json(job.file("report"), {"aligned": aligned, "skipped": skipped, "unknown": unknown})

@@ -15,7 +15,7 @@ from kaldi_mel.formats.mdl import model_bytes
 from kaldi_mel.formats.regtree import mllr_bytes, regtree_bytes, regtree_over_pdfs
 from kaldi_mel.formats.stream import BINARY_MARK
 from kaldi_mel.formats.tree import tree_bytes
-from kaldi_mel.model.arrays import Ints, identity_transform, sum_by
+from kaldi_mel.model.arrays import Floats, Ints, identity_transform, sum_by
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.model.transitions import AcousticModel
@@ -39,8 +39,7 @@ def source_files(system: System) -> dict[str, bytes]:
     return {**_side_files(system), **{name: system.files.read(name) for name in names}}
 
 
-def transform_entry(speaker: str, profile: Profile, dim: int) -> bytes:
-    transform = profile.feature_transform
+def transform_entry(speaker: str, transform: Floats | None, dim: int) -> bytes:
     return entry_bytes(
         speaker, matrix_bytes(identity_transform(dim) if transform is None else transform)
     )
@@ -74,7 +73,7 @@ def model_files(system: System, speaker: str, adapted: Adapted) -> dict[str, byt
 def transform_file(system: System, speaker: str, profile: Profile) -> dict[str, bytes]:
     if profile.feature_transform is None:
         return {}
-    return {"trans.ark": transform_entry(speaker, profile, system.model.gmms.dim)}
+    return {"trans.ark": transform_entry(speaker, profile.feature_transform, system.model.gmms.dim)}
 
 
 def compact_files(system: System, speaker: str, adapted: Adapted) -> dict[str, bytes]:

@@ -48,7 +48,7 @@ class Setup:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.inputs = request.options(InputOptions)
-        self.method = request.options(MethodOptions)
+        self._asked = request.options(MethodOptions)
         self.prior_options = request.options(PriorOptions)
         self.max_utts = request.options(AmountOption).max_utts
         self.graph_dir = request.arguments.get("graph-dir") or request.options(GraphOption).graph
@@ -82,6 +82,12 @@ class Setup:
         return read_system(
             self.results.source_dir if self.results else self.request.path("model-dir"), config
         )
+
+    @cached_property
+    def method(self) -> MethodOptions:
+        if self.system.mfa and not self.system.is_sat:  # an MFA model has no place for a transform
+            return replace(self._asked, feature_transform=False)
+        return self._asked
 
     @cached_property
     def lang(self) -> Lang:
@@ -125,12 +131,10 @@ class Setup:
 
     @cached_property
     def source(self) -> Source:
-        """A SAT system's own transform does a warp's work, and MFA has no place for one."""
-        system = self.system
-        warped = self.method.feature_transform and not (system.is_sat or system.mfa)
-        return Source(
-            system.model.gmms, self.hierarchy, None, system.features.warps if warped else {}
-        )
+        """A SAT system's own transform does a warp's work."""
+        warped = self.method.feature_transform and not self.system.is_sat
+        warps = self.system.features.warps if warped else {}
+        return Source(self.system.model.gmms, self.hierarchy, warps=warps)
 
     @cached_property
     def plain(self) -> "Setup":

@@ -60,8 +60,6 @@ def choose_accent(setup: Setup, speech: Speech, stated: str | None) -> str | Non
 def adapt_speaker(labeller: Labeller, stated_accent: str | None = None) -> Adapted:
     setup, options = labeller.setup, labeller.setup.method
     speech = labeller.start(recentre=options.recentre)
-    if setup.system.mfa and not setup.system.is_sat:  # an MFA model has no place for a transform
-        options = replace(options, feature_transform=False)
     accent = choose_accent(setup, speech, stated_accent)
     source = replace(setup.source, prior=setup.priors.get(accent or ""))
     profile = run_method(source, speech, options)

@@ -131,10 +131,10 @@ def _warped_model(source: Source, total: AccentSums) -> Gmms | None:
     return accent_model(source, total.warped) if len(total.warped.gaussians) else None
 
 
-def _warped_stats(source: Source, last: Prior | None, labeller: Labeller) -> Stats:
+def _warped_stats(source: Source, last: Prior | None, labeller: Labeller, speech: Speech) -> Stats:
     """Warps and aligns for the last round's model of warped speech, as `adapt` will."""
     gmms = (last and last.warped_gmms) or source.gmms
-    _, warp = best_warps(replace(source, gmms=gmms), labeller.speech())
+    _, warp = best_warps(replace(source, gmms=gmms), speech)
     if warp is None:
         return no_stats(gmms.dim)
     if last:
@@ -175,7 +175,7 @@ def _accumulate(setup: Setup, job: Job) -> None:
             typical = speaker in sampled and speech.frames and weight >= TYPICAL
             total += AccentSums(
                 weighted(speech.stats(gmms), weight),
-                weighted(_warped_stats(source, last, labeller), weight),
+                weighted(_warped_stats(source, last, labeller, speech), weight),
                 (_sample(setup, source, speech),) if typical else (),
                 int(speech.frames > 0),
                 len(labeller.used),
