@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import kaldi
 from benchmarks.bed import DECODING, Bed
 from benchmarks.inputs import Talker
-from kaldi_mel.corpus.system import read_system
+from kaldi_mel.system.system import read_system
 
 COLUMNS = ("budget", "speakers", "pdfs", "Gaussians", "final.mdl, MB", "HCLG.fst, MB", "decoder",
            "speech", "CPU", "MB")  # fmt: skip

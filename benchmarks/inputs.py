@@ -10,7 +10,6 @@ import numpy as np
 
 from kaldi_mel.corpus.alignments import job_files
 from kaldi_mel.corpus.data import read_data
-from kaldi_mel.corpus.system import read_system
 from kaldi_mel.formats.archive import (
     ScpSource,
     alignment_bytes,
@@ -23,6 +22,7 @@ from kaldi_mel.formats.matrix import matrix_bytes
 from kaldi_mel.formats.mdl import model_bytes
 from kaldi_mel.model.arrays import Ints
 from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.system.system import read_system
 
 FRAMES_A_SECOND = 100
 

@@ -32,7 +32,7 @@ def run(capfd):
 
 @pytest.fixture(scope="session")
 def system():
-    from kaldi_mel.corpus.system import read_system
+    from kaldi_mel.system.system import read_system
 
     return read_system(MODEL)
 

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from kaldi_mel.adapt.speech import Source, Speech
-from kaldi_mel.corpus.lang import read_lang
-from kaldi_mel.corpus.system import read_system
 from kaldi_mel.formats.archive import read_alignment, read_archive
 from kaldi_mel.formats.matrix import read_matrix
+from kaldi_mel.lexicon import read_lang
+from kaldi_mel.system.system import read_system
 from kaldi_mel.train.hierarchy import build_hierarchy
 from tests.paths import GOLDEN, MODEL
 

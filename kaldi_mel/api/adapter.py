@@ -17,11 +17,10 @@ from kaldi_mel.commands.adapt.command import ADAPT, DIRECTORY_OPTIONS
 from kaldi_mel.commands.decode.command import DECODE
 from kaldi_mel.commands.export import MODEL_FILES
 from kaldi_mel.commands.spec import input_paths
-from kaldi_mel.corpus.features import cmvn_stats, usable
-from kaldi_mel.corpus.lang import read_lang
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.features.pipeline import cmvn_stats, usable
 from kaldi_mel.formats.files import write_files
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.arrays import Floats, Ints, affine
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.run.model import read_model
@@ -33,6 +32,7 @@ from kaldi_mel.speaker.record import size_record, speaker_record
 from kaldi_mel.speaker.searches import Recogniser
 from kaldi_mel.speaker.voice import Voice
 from kaldi_mel.store.output import open_output
+from kaldi_mel.system.system import System
 
 
 class Adapter:

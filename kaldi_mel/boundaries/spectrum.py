@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kaldi_mel.corpus.frontend.front_end import FrontEnd
-from kaldi_mel.corpus.mfcc import CepstrumSpec, MelSpec, PlpSpec
+from kaldi_mel.features.front_end import FrontEnd
+from kaldi_mel.features.mfcc import CepstrumSpec, MelSpec, PlpSpec
 from kaldi_mel.model.arrays import Floats
 
 # Weights of the frames on either side of an edge, nearest first. Two or three equal ones do as

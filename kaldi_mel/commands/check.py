@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kaldi_mel.commands.spec import Command
-from kaldi_mel.corpus.lang import read_lang
-from kaldi_mel.corpus.monotony import refuse_monotony
 from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.options import (
     AlignOptions,
     AliOption,
@@ -23,6 +22,7 @@ from kaldi_mel.run.plan import read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus, refuse_mostly_unusable
 from kaldi_mel.run.skipped import without_silent
 from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.system.monotony import refuse_monotony
 
 
 def check(

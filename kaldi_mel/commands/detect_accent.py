@@ -7,7 +7,7 @@ from kaldi_mel.adapt.methods import shortfall
 from kaldi_mel.assess.accent import accent_scores
 from kaldi_mel.commands.spec import Command
 from kaldi_mel.console import log
-from kaldi_mel.corpus.lang import read_lang
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.options import (
     AlignOptions,
     AliOption,

@@ -12,7 +12,6 @@ from kaldi_mel.adapt.mel.budget import check_budget
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted, log, progress
 from kaldi_mel.corpus.data import read_data
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.archive import entry_bytes
 from kaldi_mel.formats.files import write_files
@@ -33,6 +32,7 @@ from kaldi_mel.store.priors import PRIOR_SOURCE, prior_files, read_hierarchy
 from kaldi_mel.store.results import Results
 from kaldi_mel.store.seen import read_seen, seen_file
 from kaldi_mel.store.single import is_ours, writing_owned
+from kaldi_mel.system.system import System
 
 # Beside an exported model, these would be read as parts of it.
 MODEL_FILES = ("final.mdl", "final.alimdl", "final.mat", "lda.mat", "tree", "*_opts", "meta.json",

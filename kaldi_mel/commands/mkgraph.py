@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_mel.commands.spec import Command, input_paths
-from kaldi_mel.corpus.lang import read_lang
 from kaldi_mel.formats.files import read_bytes, write_files
 from kaldi_mel.formats.fst import fst_bytes
 from kaldi_mel.formats.text import symbols_text
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.options import Options, option
 from kaldi_mel.run.model import read_model
 from kaldi_mel.store.output import open_output

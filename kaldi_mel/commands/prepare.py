@@ -7,9 +7,9 @@ import numpy as np
 
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import log
-from kaldi_mel.corpus.lang import read_lang
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import save
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.options import AlignOptions, AliOption, InputOptions, JobOptions, Options, option

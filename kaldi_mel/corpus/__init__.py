@@ -1,1 +1,1 @@
-"""Data, lang and experiment directories, and the one feature pipeline."""
+"""Data directories, folders of recordings and their transcripts."""

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.formats.archive import read_alignment, read_archive
 from kaldi_mel.formats.files import read_bytes
@@ -17,6 +16,7 @@ from kaldi_mel.formats.matrix import read_matrix
 from kaldi_mel.formats.text import nfc, read_text
 from kaldi_mel.formats.tree import parse_tree, tree_bytes
 from kaldi_mel.model.arrays import Floats, Ints
+from kaldi_mel.system.system import System
 
 
 def job_files(folder: Path, stem: str) -> list[Path]:

@@ -7,8 +7,9 @@ from pathlib import Path
 from kaldi_mel.console import progress
 from kaldi_mel.corpus.alignments import Alignments, read_transforms
 from kaldi_mel.corpus.data import Data, Speaker, Utterance, read_data
-from kaldi_mel.corpus.features import FeatureSpec, SpeakerFeatures
+from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.features.pipeline import FeatureSpec
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.options import InputOptions

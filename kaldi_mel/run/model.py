@@ -7,7 +7,6 @@ import numpy as np
 
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data
-from kaldi_mel.corpus.system import System, read_system
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.gmm import Gmms
@@ -15,6 +14,7 @@ from kaldi_mel.speaker.models import source_files, transform_entry
 from kaldi_mel.store.manifest import refuse_unfinished
 from kaldi_mel.store.results import Results, is_results, read_own_transform
 from kaldi_mel.store.seen import read_seen, seen_file
+from kaldi_mel.system.system import System, read_system
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,9 @@ def read_model(
         )
     results = Results(path) if is_results(path) else None
     config = Path(mfcc_config) if mfcc_config else None
-    system = read_system(results.source_dir if results else path, config, data)
+    from_audio = data is not None and any(u.audio for s in data.speakers for u in s.utterances)
+    source = results.source_dir if results else path
+    system = read_system(source, config, data.path if data else None, from_audio)
     if results and data:
         _check_speakers(results, data)
     folder = system.files.folder

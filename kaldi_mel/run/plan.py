@@ -9,10 +9,9 @@ from kaldi_mel.adapt.mel.budget import check_budget
 from kaldi_mel.adapt.methods import METHODS, options_read, uses_prior
 from kaldi_mel.adapt.speech import Source
 from kaldi_mel.console import log
-from kaldi_mel.corpus.lang import Lang
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import nfc
+from kaldi_mel.lexicon import Lang
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.options import AlignOptions, DecodeOptions, MethodOptions, PriorOptions
 from kaldi_mel.speaker.loop import Plan, Start, independent_method
@@ -24,6 +23,7 @@ from kaldi_mel.store.priors import (
     read_hierarchy,
     read_priors,
 )
+from kaldi_mel.system.system import System
 from kaldi_mel.train.hierarchy import build_hierarchy
 
 

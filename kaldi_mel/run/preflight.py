@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data, Utterance
-from kaldi_mel.corpus.features import SpeakerFeatures
-from kaldi_mel.corpus.lang import Lang
+from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.lexicon import Lang
 from kaldi_mel.run.inputs import Corpus
 from kaldi_mel.run.skipped import NO_SPEAKER, refuse_mostly_skipped
 from kaldi_mel.speaker.searches import Search, Transcripts

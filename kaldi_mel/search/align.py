@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_mel.corpus.lang import Lang
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.lexicon import Lang
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.options import AlignOptions
@@ -14,6 +13,7 @@ from kaldi_mel.search.band import Acoustics, Path, search_all, search_band, sear
 from kaldi_mel.search.hmm import HmmExpander
 from kaldi_mel.search.sections import SectionedGraph, sectioned
 from kaldi_mel.search.transcript import IndexedLexicon, Position, first_position, pronounce
+from kaldi_mel.system.system import System
 
 _KALDI_SCALE = 0.1  # on log-likelihoods, as in all of Kaldi's alignment steps
 _MFA_SCALE = 0.083333  # and as in `mfa align`

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_mel.corpus.lang import check_phones
-from kaldi_mel.corpus.lang.graph import read_phones, read_pronunciations, read_word_positions
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.formats.files import read_bytes
 from kaldi_mel.formats.fst import parse_fst
 from kaldi_mel.formats.text import read_symbols, read_text
+from kaldi_mel.lexicon import check_phones
+from kaldi_mel.lexicon.graph import read_phones, read_pronunciations, read_word_positions
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.fst import Fst
 from kaldi_mel.model.scoring import Scorer
@@ -23,6 +22,7 @@ from kaldi_mel.search.engine import Search, to_openfst
 from kaldi_mel.search.lattice import Lattice, SearchGraph, search
 from kaldi_mel.search.scores import Scores, scores_of
 from kaldi_mel.search.words import Span, WordMarks, phone_posteriors, word_posteriors, word_spans
+from kaldi_mel.system.system import System
 
 _DEPTH = 5.0  # of the lattice behind the confidences; a path this much worse has under 1% of the best's weight
 # The passes that only give labels search less widely, by the ratios of steps/decode_fmllr.sh.

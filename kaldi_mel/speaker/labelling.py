@@ -10,8 +10,6 @@ from kaldi_mel.adapt.auto.sat import with_sat_transform
 from kaldi_mel.adapt.auto.warp import best_warps
 from kaldi_mel.adapt.methods import shortfall
 from kaldi_mel.adapt.speech import Source, Speech
-from kaldi_mel.corpus.monotony import refuse_monotony
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import Floats, Ints, affine, compose
@@ -21,6 +19,8 @@ from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.search.scores import Scores, scores_of
 from kaldi_mel.speaker.searches import Recogniser, Search, Transcripts
 from kaldi_mel.speaker.voice import FramesOf, Recording, Voice
+from kaldi_mel.system.monotony import refuse_monotony
+from kaldi_mel.system.system import System
 
 if TYPE_CHECKING:
     from kaldi_mel.search.align import Alignment, TranscriptGraph

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_mel.corpus.features import FeatureSpec, delta_matrix
-from kaldi_mel.corpus.lang.phones import base_name, silence_by_name
-from kaldi_mel.corpus.mfa import MFCC_OPTIONS, PITCH_OPTIONS, SPLICE_CONTEXT, MfaMeta
-from kaldi_mel.corpus.mfcc import MfccSpec
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.features.mfcc import MfccSpec
+from kaldi_mel.features.pipeline import FeatureSpec, delta_matrix
 from kaldi_mel.formats.matrix import matrix_bytes
 from kaldi_mel.formats.stream import BINARY_MARK
 from kaldi_mel.formats.text import symbols_text
+from kaldi_mel.lexicon.phones import base_name, silence_by_name
 from kaldi_mel.model.arrays import Floats
+from kaldi_mel.system.mfa import MFCC_OPTIONS, PITCH_OPTIONS, SPLICE_CONTEXT, MfaMeta
+from kaldi_mel.system.system import System
 
 _VERSION = "3.0.0"  # of MFA, whose metadata we write
 _RATE = 16000  # MFA reads all audio at this rate, whatever the metadata says

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaldi_mel.corpus.system import System
 from kaldi_mel.formats.bundle import zip_bytes
 from kaldi_mel.formats.mdl import model_bytes
 from kaldi_mel.model.arrays import Floats
@@ -13,6 +12,7 @@ from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.speaker.loop import Adapted
 from kaldi_mel.speaker.mfa_layout import lda_bytes, mfa_files
 from kaldi_mel.speaker.models import adapted_models, source_files
+from kaldi_mel.system.system import System
 
 # What an output directory keeps beside its source model.
 _OURS = (".npz", "adapted_on.txt", "trans.ark", "trans.1", "num_jobs")

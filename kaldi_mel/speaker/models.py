@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.archive import entry_bytes
 from kaldi_mel.formats.matrix import matrix_bytes, vector_bytes
@@ -19,6 +18,7 @@ from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.model.transitions import AcousticModel
 from kaldi_mel.speaker.loop import Adapted
+from kaldi_mel.system.system import System
 
 _side_files = lru_cache(maxsize=1)(System.side_files)
 _MFA_COUNTS = "phone_pdf.counts"  # the frames of each phone in each pdf, as JSON

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_mel.corpus.system import System
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.loop import Adapted
 from kaldi_mel.speaker.models import model_sizes
+from kaldi_mel.system.system import System
 
 Record = dict[str, Any]
 

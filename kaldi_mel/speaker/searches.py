@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from kaldi_mel.corpus.lang import Lang
-from kaldi_mel.corpus.system import System
+from kaldi_mel.lexicon import Lang
 from kaldi_mel.options import AlignOptions
+from kaldi_mel.system.system import System
 
 if TYPE_CHECKING:  # the decoder's libraries load only when something is searched
     from kaldi_mel.search.align import Aligner

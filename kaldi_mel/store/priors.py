@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import load
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.model.prior import Prior
 from kaldi_mel.store.manifest import made_by, read_manifest
+from kaldi_mel.system.system import System
 
 HIERARCHY_FILE = "hierarchy.npz"
 PRIOR_FILE = "prior.npz"

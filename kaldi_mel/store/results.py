@@ -4,7 +4,6 @@ from functools import cached_property
 from pathlib import Path
 
 from kaldi_mel.adapt.speech import Source
-from kaldi_mel.corpus.system import System, read_system
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.archive import read_archive
 from kaldi_mel.formats.matrix import read_matrix
@@ -24,6 +23,7 @@ from kaldi_mel.store.priors import (
     read_priors,
 )
 from kaldi_mel.store.seen import read_seen
+from kaldi_mel.system.system import System, read_system
 
 PROFILE_FILE = "profile.npz"
 INDEPENDENT_PROFILE_FILE = "profile.plain.npz"  # for a SAT system's final.alimdl

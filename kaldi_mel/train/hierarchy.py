@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaldi_mel.corpus.lang import without_position
-from kaldi_mel.corpus.system import System
+from kaldi_mel.lexicon import without_position
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.hierarchy import Hierarchy, state_gaussians
 from kaldi_mel.model.tree import TreeBuilder
+from kaldi_mel.system.system import System
 from kaldi_mel.train.node_gmms import merged_gmms
 
 _STRESS = re.compile(r"(?<=^[A-Za-z]{2})[012]$")  # of an ARPAbet vowel

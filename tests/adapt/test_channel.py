@@ -3,8 +3,8 @@ import pytest
 
 import kaldi_mel
 from kaldi_mel.adapt.auto.channel import channel_offset
-from kaldi_mel.corpus.features import cmvn_stats
-from kaldi_mel.corpus.system import read_system
+from kaldi_mel.features.pipeline import cmvn_stats
+from kaldi_mel.system.system import read_system
 from tests.paths import MODEL
 from tests.speakers import golden_speech, small_source, speech_of
 from tests.test_api import CMVN, FEATURES, LANG, TEXTS

@@ -8,11 +8,11 @@ import soxr
 
 from kaldi_mel.adapt.auto.auto import adapt_auto
 from kaldi_mel.adapt.auto.warp import best_warps, warp_matrix
-from kaldi_mel.corpus.features import delta_matrix
-from kaldi_mel.corpus.mfcc import MfccSpec, compute_mfcc, warp_generator
-from kaldi_mel.corpus.system import read_system
+from kaldi_mel.features.mfcc import MfccSpec, compute_mfcc, warp_generator
+from kaldi_mel.features.pipeline import delta_matrix
 from kaldi_mel.model.arrays import affine
 from kaldi_mel.options import MethodOptions
+from kaldi_mel.system.system import read_system
 from tests.paths import GOLDEN, MODEL
 from tests.speakers import draw, drawn_speech, small_source, speech_of
 

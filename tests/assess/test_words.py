@@ -5,7 +5,7 @@ from kaldi_mel.adapt.interpolate import native_monophones
 from kaldi_mel.adapt.speech import Source, Speech
 from kaldi_mel.assess.goodness import voice_normalisation
 from kaldi_mel.assess.words import spoken_words, utterance_scores, word_features, word_scores
-from kaldi_mel.corpus.lang import read_lang
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.arrays import affine
 from kaldi_mel.model.gmm import expand_frames
 from kaldi_mel.train.hierarchy import build_hierarchy

@@ -13,7 +13,7 @@ from benchmarks import inputs
 from benchmarks.cost import BenchmarkError, Cost, measure, medians
 from benchmarks.products import Clocked
 from kaldi_mel.cli.main import main
-from kaldi_mel.corpus.system import read_system
+from kaldi_mel.system.system import read_system
 from tests.paths import GOLDEN, INPUTS, MODEL, ROOT, needs_kaldi
 
 

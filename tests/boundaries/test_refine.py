@@ -7,8 +7,8 @@ from kaldi_mel.boundaries import refine
 from kaldi_mel.boundaries.path import AlignedSpeech, joined
 from kaldi_mel.boundaries.refine import REACH, boundary_posteriors, medians
 from kaldi_mel.boundaries.spectrum import cepstral_matrix, edge_delay, log_change
-from kaldi_mel.corpus.frontend.front_end import FrontEnd
-from kaldi_mel.corpus.mfcc import FbankSpec, MfccSpec
+from kaldi_mel.features.front_end import FrontEnd
+from kaldi_mel.features.mfcc import FbankSpec, MfccSpec
 from kaldi_mel.model.gmm import single_gaussians
 
 MEANS = np.array([[0.0, 0], [4, 1], [-3, 3], [1, -5], [6, 6]])

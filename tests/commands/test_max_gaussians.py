@@ -7,9 +7,9 @@ import pytest
 
 import kaldi_mel
 from kaldi_mel.cli.main import main
-from kaldi_mel.corpus.system import read_system
 from kaldi_mel.formats.text import read_table
 from kaldi_mel.store.results import Results
+from kaldi_mel.system.system import read_system
 from tests.adapt.test_budget import distinct_gaussians
 from tests.builders import LANG, model_at, summary, utterances, write_data
 from tests.commands.test_mfa import NAVAJO, SAT, members

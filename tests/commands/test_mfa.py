@@ -6,10 +6,10 @@ import zipfile
 
 import pytest
 
-from kaldi_mel.corpus.mfa import MfaMeta
-from kaldi_mel.corpus.system import read_system
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.textgrid import read_textgrid
+from kaldi_mel.system.mfa import MfaMeta
+from kaldi_mel.system.system import read_system
 from tests.paths import GOLDEN, MODEL, TEST_BED, needs_test_bed
 from tests.recipes.support import shell, table
 

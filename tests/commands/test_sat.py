@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from kaldi_mel.corpus.system import read_system
 from kaldi_mel.formats.archive import entry_bytes, read_archive
 from kaldi_mel.formats.matrix import read_matrix
 from kaldi_mel.formats.mdl import gmms_bytes
 from kaldi_mel.formats.tsv import read_tsv
+from kaldi_mel.system.system import read_system
 from tests.paths import TEST_BED, needs_test_bed
 
 pytestmark = needs_test_bed

@@ -18,8 +18,8 @@ import soundfile
 
 from kaldi_mel.commands.info import info
 from kaldi_mel.corpus.data import read_data
-from kaldi_mel.corpus.mfcc import MfccSpec, mfcc_spec
 from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.features.mfcc import MfccSpec, mfcc_spec
 from kaldi_mel.formats.archive import (
     ScpSource,
     alignment_bytes,

@@ -7,7 +7,7 @@ import pytest
 
 from kaldi_mel.adapt.methods import METHODS
 from kaldi_mel.cli.main import main
-from kaldi_mel.corpus.mfcc import MfccSpec, compute_mfcc
+from kaldi_mel.features.mfcc import MfccSpec, compute_mfcc
 from kaldi_mel.formats.mdl import parse_model
 from tests.builders import (
     LANG,

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kaldi_mel.corpus.lang import read_lang
-from kaldi_mel.corpus.system import read_system
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.formats.fst import fst_bytes
 from kaldi_mel.formats.text import read_table
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.fst import fst_from_arcs
 from kaldi_mel.model.gmm import expand_frames
 from kaldi_mel.model.scoring import Scorer
@@ -21,6 +20,7 @@ from kaldi_mel.search import align, band
 from kaldi_mel.search.align import Aligner
 from kaldi_mel.search.engine import best_path, from_openfst, to_openfst
 from kaldi_mel.search.transcript import IndexedLexicon, pronounce
+from kaldi_mel.system.system import read_system
 from tests.builders import LANG, SMALL, matrices, write_system
 from tests.paths import GOLDEN
 

@@ -8,8 +8,7 @@ import pytest
 
 from kaldi_mel.adapt.speech import Source
 from kaldi_mel.corpus.data import read_data
-from kaldi_mel.corpus.features import SpeakerFeatures
-from kaldi_mel.corpus.system import read_system
+from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.matrix import matrix_bytes
 from kaldi_mel.formats.textgrid import read_textgrid
@@ -19,6 +18,7 @@ from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.speaker.loop import Adapted
 from kaldi_mel.speaker.mfa_layout import mfa_files
 from kaldi_mel.speaker.mfa_model import mfa_zip
+from kaldi_mel.system.system import read_system
 from tests.paths import GOLDEN, MODEL
 from tests.recipes.support import shell, table
 from tests.speakers import small_source

@@ -8,11 +8,10 @@ from kaldi_mel.adapt.methods import METHODS
 from kaldi_mel.commands.adapt.summary import Adaptation, show, summarise, warn_of_no_gain
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import progress
-from kaldi_mel.corpus.lang import read_lang
-from kaldi_mel.corpus.system import System
 from kaldi_mel.formats.files import files_read, read_bytes, write_files
 from kaldi_mel.formats.records import write_json
 from kaldi_mel.formats.stored import stored_bytes
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.options import (
     AlignOptions,
     AliOption,
@@ -44,6 +43,7 @@ from kaldi_mel.store.priors import HIERARCHY_FILE, INDEPENDENT_PRIOR_FILE, PRIOR
 from kaldi_mel.store.results import INDEPENDENT_PROFILE_FILE, PROFILE_FILE, RECORD_FILE
 from kaldi_mel.store.seen import read_seen, seen_file
 from kaldi_mel.store.stamps import signature
+from kaldi_mel.system.system import System
 
 # The options that concern a data or output directory, which an Adapter does not have.
 DIRECTORY_OPTIONS = ("ali", "max_utts", "transform_dir", "allow_pipes", "speaker_characters",

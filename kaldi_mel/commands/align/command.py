@@ -17,10 +17,9 @@ from kaldi_mel.commands.align.textgrids import TextGridWriter
 from kaldi_mel.commands.align.timing import Timer
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted, log
-from kaldi_mel.corpus.lang import read_lang
-from kaldi_mel.corpus.system import SIDE_FILES
 from kaldi_mel.formats.files import write_file, write_files, writing
 from kaldi_mel.formats.tsv import tsv_lines, write_tsv
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.options import (
     AlignOptions,
     HierarchyOption,
@@ -36,6 +35,7 @@ from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import NO_SPEAKER, refuse_mostly_skipped, write_unknown_words
 from kaldi_mel.store.names import file_names
 from kaldi_mel.store.output import open_output
+from kaldi_mel.system.system import SIDE_FILES
 
 _RESERVED = ("ali.*.gz", "trans.[0-9]*", "num_jobs", "final.mdl", "mfcc.conf", *SIDE_FILES, *PARTS,
              "utterances.tsv", "skipped.tsv", "unknown_words.tsv")  # fmt: skip

@@ -8,12 +8,12 @@ from kaldi_mel.commands.align.corrections import Learnt
 from kaldi_mel.commands.align.options import BoundaryOptions
 from kaldi_mel.commands.align.timing import Timer
 from kaldi_mel.console import counted, log
-from kaldi_mel.corpus.lang import Lang
-from kaldi_mel.corpus.system import System
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import load, save
 from kaldi_mel.formats.tsv import write_tsv
+from kaldi_mel.lexicon import Lang
 from kaldi_mel.store.manifest import refuse_unfinished
+from kaldi_mel.system.system import System
 
 CONVENTIONS_FILE = "conventions.npz"
 

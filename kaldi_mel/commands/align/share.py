@@ -16,7 +16,7 @@ from kaldi_mel.commands.align.tables import Row, Scored, ctm_lines, intervals, s
 from kaldi_mel.commands.align.textgrids import TextGridWriter
 from kaldi_mel.commands.align.timing import Timed, Timer
 from kaldi_mel.console import progress
-from kaldi_mel.corpus.features import SpeakerFeatures
+from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.corpus.speakers import Utterance
 from kaldi_mel.formats.archive import alignment_bytes, entry_bytes
 from kaldi_mel.formats.files import write_file, write_files, writing

@@ -10,10 +10,10 @@ from kaldi_mel.commands.align.layout import Layout
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data, Utterance
 from kaldi_mel.corpus.tiers import KEPT
-from kaldi_mel.corpus.words import fold
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import read_bytes, write_file
 from kaldi_mel.formats.textgrid import Interval, Tier, read_tiers, textgrid_text
+from kaldi_mel.lexicon.spelling import fold
 
 Tiers = Mapping[str, Sequence[Interval]]
 _WORD_TIERS = ("words", "word confidence")

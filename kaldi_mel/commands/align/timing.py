@@ -12,12 +12,12 @@ from kaldi_mel.boundaries.path import AlignedSpeech, joined
 from kaldi_mel.boundaries.phone_set import phone_set
 from kaldi_mel.boundaries.refine import boundary_posteriors, medians
 from kaldi_mel.boundaries.spectrum import cepstral_matrix, edge_delay, log_change
-from kaldi_mel.corpus.lang import Lang
 from kaldi_mel.corpus.speakers import Utterance
-from kaldi_mel.corpus.system import System
+from kaldi_mel.lexicon import Lang
 from kaldi_mel.model.arrays import Bools, Floats, Ints, offsets_of
 from kaldi_mel.model.gmm import Gmms, single_gaussians
 from kaldi_mel.search.align import Alignment
+from kaldi_mel.system.system import System
 
 _BATCH_FRAMES = 6000  # short utterances are worked on together, up to about this length
 

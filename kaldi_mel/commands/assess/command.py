@@ -16,10 +16,10 @@ from kaldi_mel.assess.proficiency import MEASURES, measure, score
 from kaldi_mel.commands.assess.scores import SCORE_FILES, score_utterances, write_scores
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted, log
-from kaldi_mel.corpus.lang import read_lang
 from kaldi_mel.formats.files import write_file
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.tsv import write_tsv
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.prior import Prior, RatingModel, ScoreModel
 from kaldi_mel.options import (

@@ -13,11 +13,11 @@ from kaldi_mel.commands.classify.tokens import Found, Task, find_tokens, pair_ta
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted
 from kaldi_mel.corpus.data import Data
-from kaldi_mel.corpus.lang import read_lang
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import load, save
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.tsv import write_tsv
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.options import AlignOptions, AliOption, AmountOption, ClassifierOptions, InputOptions
 from kaldi_mel.run.inputs import read_inputs

@@ -8,9 +8,9 @@ import numpy as np
 
 from kaldi_mel.assess.class_hmms import Token
 from kaldi_mel.console import log
-from kaldi_mel.corpus.lang import Lang
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.formats.text import nfc
+from kaldi_mel.lexicon import Lang
 from kaldi_mel.model.arrays import Floats, Ints, run_starts
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.run.inputs import Corpus

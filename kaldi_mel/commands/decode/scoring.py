@@ -7,10 +7,10 @@ import numpy as np
 
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data
-from kaldi_mel.corpus.words import Vocabulary
 from kaldi_mel.formats.files import write_file
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.tsv import write_tsv
+from kaldi_mel.lexicon.spelling import Vocabulary
 from kaldi_mel.run.model import Model
 from kaldi_mel.search.wer import COUNTS, count_errors, wer_line
 

@@ -15,8 +15,6 @@ from kaldi_mel.commands.info.objects import (
 )
 from kaldi_mel.commands.info.texts import describe_text
 from kaldi_mel.commands.spec import Command
-from kaldi_mel.corpus.model_files import ModelFiles
-from kaldi_mel.corpus.system import System, read_system
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.bundle import Bundle
 from kaldi_mel.formats.files import open_unzipped
@@ -25,6 +23,8 @@ from kaldi_mel.formats.text import read_text
 from kaldi_mel.store.manifest import MANIFEST, made_by
 from kaldi_mel.store.priors import PRIOR_FILE
 from kaldi_mel.store.results import Results, is_results
+from kaldi_mel.system.model_files import ModelFiles
+from kaldi_mel.system.system import System, read_system
 
 _DESCRIBED_WITHIN = ("*.npz", "HCLG.fst", f"*/{PRIOR_FILE}")
 _MARKS_OF_OUTPUT = (MANIFEST, "num_jobs", "final.mdl", "HCLG.fst")  # ours, or a Kaldi step's

@@ -13,11 +13,11 @@ from kaldi_mel.commands.train_prior.ratings import read_ratings, with_score_mode
 from kaldi_mel.commands.train_prior.weighting import speaker_weights
 from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.data import Data
-from kaldi_mel.corpus.lang import read_lang
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_files
 from kaldi_mel.formats.stored import save
 from kaldi_mel.formats.text import nfc
+from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.prior import Prior
 from kaldi_mel.options import (
     AlignOptions,

@@ -1,7 +1,0 @@
-"""A lexicon, from a Kaldi lang directory or from pronouncing dictionaries."""
-
-from kaldi_mel.corpus.lang.base import Lang, Lexicon
-from kaldi_mel.corpus.lang.phones import check_phones, without_position
-from kaldi_mel.corpus.lang.reading import read_lang
-
-__all__ = ["Lang", "Lexicon", "check_phones", "read_lang", "without_position"]

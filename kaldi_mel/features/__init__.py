@@ -1,0 +1,1 @@
+"""From audio to frames, and finding out which features a model takes."""

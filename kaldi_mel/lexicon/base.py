@@ -1,0 +1,60 @@
+"""What every kind of lexicon offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import MappingProxyType
+
+from kaldi_mel.formats.text import nfc
+from kaldi_mel.lexicon.phones import base_name
+from kaldi_mel.lexicon.spelling import Vocabulary
+from kaldi_mel.model.fst import Fst
+
+_NO_WORDS = ("<eps>", "#0", "<s>", "</s>")
+
+
+@dataclass(frozen=True, eq=False)
+class Lexicon:
+    fst: Fst  # the transducer L, whose input labels are phones or epsilon
+
+
+class Lang(ABC):
+    """Phones and pronunciations, checked against a model."""
+
+    path: Path
+    phones: dict[str, int]
+    silence: frozenset[int]
+    optional_silence: int
+    words: dict[str, int]
+    unknown: int | None  # the word that stands for those missing from the lexicon
+    input_files: list[Path]
+    by_speaker: Mapping[str, "Lang"] = MappingProxyType({})  # by `speaker_key`
+    note_words: Mapping[str, str] = MappingProxyType({})  # the keyword arguments of `Vocabulary`
+
+    def for_speaker(self, name: str) -> "Lang":
+        """Each of a list's dictionaries numbers its words in its own way."""
+        return self.by_speaker.get(speaker_key(name), self)
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        words = (word for word, index in self.words.items() if index and word not in _NO_WORDS)
+        return Vocabulary(words, **self.note_words)
+
+    @cached_property
+    def phone_names(self) -> dict[int, str]:
+        return {index: base_name(name, self.phones) for name, index in self.phones.items()}
+
+    @abstractmethod
+    def lexicon(self, words: Sequence[int]) -> Lexicon:
+        """L, for at least these words."""
+
+    @abstractmethod
+    def disambiguated(self, words: Sequence[int]) -> Fst:
+        """L with disambiguation symbols, which are the input labels that are no phone."""
+
+
+def speaker_key(name: str) -> str:
+    """As a folder of recordings names its speakers."""
+    return "_".join(nfc(name).split())

@@ -1,0 +1,1 @@
+"""Trained systems: Kaldi's experiment directories and MFA's models."""
