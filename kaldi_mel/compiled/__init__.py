@@ -1,0 +1,1 @@
+"""Loops that Numba compiles once, and that later runs load as machine code."""

@@ -1,0 +1,119 @@
+"""`python -m kaldi_mel.compiled.compiler MODULE` prints the machine code of its kernels, as JSON.
+
+Only this process imports Numba.
+"""
+
+import importlib
+import json
+import re
+import sys
+from collections.abc import Iterator
+from functools import cache
+from itertools import count
+from types import FunctionType
+from typing import Any, get_type_hints
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from kaldi_mel.compiled import lowering, vectors
+from kaldi_mel.compiled.cache import ENTRY, kernels_of, target_machine
+from kaldi_mel.compiled.types import array_kind, parts_of
+
+# Sums may be reordered and fused. Infinities keep their meaning, as the searches need them.
+_FASTMATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": _FASTMATH,
+    "no_cpython_wrapper": True,
+}
+# All that the code may call: every process has these.
+_OUTSIDE = re.compile(r"llvm\..*|mem(cpy|move|set)|(exp|log|sqrt|pow|sin|cos)f?")
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+
+
+@cache
+def _jitted(function: FunctionType) -> Any:
+    """The function, with those that it calls compiled too."""
+    names = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        value = getattr(names.get(name), "__wrapped__", names.get(name))
+        if isinstance(value, FunctionType):
+            is_vector = value.__module__ == vectors.__name__
+            names[name] = getattr(lowering, value.__name__) if is_vector else _jitted(value)
+    own = FunctionType(function.__code__, names, function.__name__)
+    return numba.njit(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(own)
+
+
+def _numba_type(hint: Any) -> Any:
+    if kind := array_kind(hint):
+        return types.Array(numba.from_dtype(np.dtype(kind[0])), kind[1], "C")
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    return types.BaseTuple.from_types([_numba_type(part) for part in parts_of(hint)], hint)
+
+
+def _unpacked(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    """The inverse of `kernel._packer`."""
+    if isinstance(kind, types.BaseTuple):
+        parts = [_unpacked(context, builder, part, words) for part in kind]
+        return context.make_tuple(builder, kind, parts)
+    if kind == types.float64:
+        return builder.bitcast(next(words), ir.DoubleType())
+    if not isinstance(kind, types.Array):
+        return context.cast(builder, next(words), types.int64, kind)
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(next(words), array.data.type)
+    shape = [next(words) for _ in range(kind.ndim)]
+    size = context.get_constant(
+        types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype))
+    )
+    strides = [*(builder.mul(size, width) for width in shape[1:]), size]
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+    )
+    return array._getvalue()
+
+
+def module_of(function: FunctionType) -> Any:
+    """The kernel's optimised LLVM module, which exports `ENTRY`."""
+    *hints, result = get_type_hints(function, include_extras=True).values()
+    arguments, body = types.Tuple([_numba_type(hint) for hint in hints]), _jitted(function)
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        words = (builder.load(builder.gep(values[0], [ir.IntType(64)(i)])) for i in count())
+        return _unpacked(context, builder, arguments, words)
+
+    unpack = intrinsic(lambda _, words: (arguments(words), build))
+
+    def with_result(words: Any) -> Any:
+        return body(*unpack(words))
+
+    def without_result(words: Any) -> float:
+        body(*unpack(words))
+        return 0.0
+
+    signature = types.float64(types.CPointer(types.int64))
+    entry = with_result if result in (int, float) else without_result
+    compiled = numba.cfunc(signature, _nrt=False, error_model="numpy")(entry)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    module.get_function(compiled.native_name).name = ENTRY
+    outside = (own.name for own in module.functions if own.is_declaration)
+    if strays := [name for name in outside if not _OUTSIDE.fullmatch(name)]:
+        raise TypeError(f"{function.__name__} may allocate or raise: it calls {', '.join(strays)}")
+    return module
+
+
+def main(module: str) -> None:
+    importlib.import_module(module)
+    modules = {name: module_of(function) for name, function in kernels_of(module).items()}
+    print(json.dumps({name: target_machine().emit_object(m).hex() for name, m in modules.items()}))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
