@@ -96,7 +96,7 @@ def uses_prior(options: MethodOptions) -> bool:
     return method.takes_prior or (options.from_accent and "from_accent" in method.reads)
 
 
-def shortfall(source: Source, speech: Speech) -> str:
+def too_little_speech(source: Source, speech: Speech) -> str:
     """Why the speech is too little to adapt on, or nothing."""
     hierarchy = source.hierarchy
     counts = speech.pdf_counts(hierarchy.num_pdfs) * ~hierarchy.silent_pdf
@@ -119,7 +119,7 @@ def run_method(source: Source, speech: Speech, options: MethodOptions) -> Profil
 
 def _estimated(source: Source, speech: Speech, options: MethodOptions) -> Profile:
     method = METHODS[options.method]
-    if reason := shortfall(source, speech):
+    if reason := too_little_speech(source, speech):
         alone = method.run(source, Speech([], []), options) if source.prior else Profile()
         changed = (
             alone.on_accent

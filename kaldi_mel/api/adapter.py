@@ -14,7 +14,7 @@ from kaldi_mel.api.calls import AnyPath, option_texts
 from kaldi_mel.api.keywords import AdapterKeywords
 from kaldi_mel.api.results import Summary, summary_of
 from kaldi_mel.commands.adapt.command import ADAPT, DIRECTORY_OPTIONS
-from kaldi_mel.commands.decode.command import DECODE
+from kaldi_mel.commands.decode import DECODE
 from kaldi_mel.commands.export import MODEL_FILES
 from kaldi_mel.commands.spec import input_paths
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
@@ -25,12 +25,12 @@ from kaldi_mel.model.arrays import Floats, Ints, affine
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.run.model import read_model
 from kaldi_mel.run.plan import read_plan, read_recogniser, read_search
+from kaldi_mel.speaker.data import SpeakerData
 from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.loop import Adapted, adapt_speaker
 from kaldi_mel.speaker.models import model_files
 from kaldi_mel.speaker.record import size_record, speaker_record
 from kaldi_mel.speaker.searches import Recogniser
-from kaldi_mel.speaker.voice import Voice
 from kaldi_mel.store.output import open_output
 from kaldi_mel.system.system import System
 
@@ -153,9 +153,11 @@ class Adapter:
             self._model = AdaptedModel(origin, adapted, cmvn, summary)
         return self._model
 
-    def _voice(self, cmvn: Floats) -> Voice:
+    def _voice(self, cmvn: Floats) -> SpeakerData:
         is_aligned = any(pdfs is not None for _, _, pdfs in self._utterances.values())
-        voice = Voice("speaker", float(cmvn[0, -1]), self._source.transform, is_aligned=is_aligned)
+        voice = SpeakerData(
+            "speaker", float(cmvn[0, -1]), self._source.transform, is_aligned=is_aligned
+        )
         for key, (raw, text, pdfs) in self._utterances.items():
             try:
                 voice.add(key, self._system.features.finish(usable(raw), cmvn), text, pdfs)

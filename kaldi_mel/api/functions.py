@@ -16,14 +16,14 @@ from kaldi_mel.api.results import (
     summary_of,
 )
 from kaldi_mel.commands.adapt.command import ADAPT
-from kaldi_mel.commands.align.command import ALIGN
+from kaldi_mel.commands.align import ALIGN
 from kaldi_mel.commands.assess.command import ASSESS
-from kaldi_mel.commands.decode.command import DECODE
+from kaldi_mel.commands.decode import DECODE
 from kaldi_mel.commands.export import EXPORT
 from kaldi_mel.commands.mkgraph import MKGRAPH, Graph
 from kaldi_mel.commands.prepare import PREPARE
 from kaldi_mel.commands.report.command import REPORT
-from kaldi_mel.commands.train_prior.command import TRAIN_PRIOR
+from kaldi_mel.commands.train_prior import TRAIN_PRIOR
 from kaldi_mel.formats.text import nfc
 
 

@@ -13,16 +13,16 @@ if TYPE_CHECKING:
 COMMANDS = {
     "adapt": ("adapt.command", "Adapt the model to each speaker of the data."),
     "decode": (
-        "decode.command",
+        "decode",
         "Decode with a model, or with each speaker's own from the output of adapt.",
     ),
     "align": (
-        "align.command",
+        "align",
         "Align transcripts, and write TextGrids with a confidence for each word and phone.",
     ),
     "compare": ("compare.command", "Measure an aligner's boundaries against reference TextGrids."),
     "prepare": ("prepare", "Build the hierarchy that MEL cuts, once for a model."),
-    "train-prior": ("train_prior.command", "Learn a prior for each accent of the data."),
+    "train-prior": ("train_prior", "Learn a prior for each accent of the data."),
     "detect-accent": (
         "detect_accent",
         "Print each speaker's accent, and every accent's lead over native.",
@@ -36,11 +36,11 @@ COMMANDS = {
         "Write <out-dir>/report.html from the outputs of adapt, align or assess, and of decode.",
     ),
     "train-classifier": (
-        "classify.command",
+        "classify",
         "Train HMMs that tell the data's accents apart, or confusable phones or words.",
     ),
     "classify": (
-        "classify.command",
+        "classify",
         "Classify each utterance, phone or word, and count the errors.",
     ),
     "mkgraph": ("mkgraph", "Build a decoding graph."),

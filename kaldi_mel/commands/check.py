@@ -22,7 +22,7 @@ from kaldi_mel.run.plan import read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus, refuse_mostly_unusable
 from kaldi_mel.run.skipped import without_silent
 from kaldi_mel.speaker.labelling import Labeller
-from kaldi_mel.system.monotony import refuse_monotony
+from kaldi_mel.system.constant_features import refuse_constant_features
 
 
 def check(
@@ -67,7 +67,7 @@ def check(
         skipped |= voice.unusable
         for recording in voice.recordings:
             try:
-                refuse_monotony(system, recording.frames)
+                refuse_constant_features(system, recording.frames)
                 if not (voice.is_aligned or labeller.is_unsupervised):
                     labeller.align(recording, gmms)
                 used += 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from kaldi_mel.adapt.methods import shortfall
+from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.assess.accent import accent_scores
 from kaldi_mel.commands.spec import Command
 from kaldi_mel.console import log
@@ -55,7 +55,7 @@ def detect_accent(
         speech = labeller.start(tree, recentre=True)
         used += len(labeller.used)
         skipped |= labeller.skipped
-        if reason := shortfall(start.source, speech):
+        if reason := too_little_speech(start.source, speech):
             log.warning("%s: the accent is a guess (%s)", voice.name, reason)
         yield voice.name, accent_scores(start.source, list(start.priors.values()), speech, choice)
     refuse_mostly_skipped(corpus.data, used, skipped)

@@ -14,7 +14,7 @@ from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.options import InputOptions
 from kaldi_mel.run.model import Model, read_model, warn_of_overruled
-from kaldi_mel.speaker.voice import Voice
+from kaldi_mel.speaker.data import SpeakerData
 from kaldi_mel.store.manifest import refuse_unfinished
 
 
@@ -48,10 +48,10 @@ class Corpus:
     def transform_of(self, speaker: Speaker) -> Floats | None:
         return self.transforms.get(nfc(speaker.name), self.default_transform)
 
-    def voice(self, speaker: Speaker, *, keep_raw: bool = False) -> Voice:
+    def voice(self, speaker: Speaker, *, keep_raw: bool = False) -> SpeakerData:
         """Loads the speaker. Nothing below this reads a file."""
         features = SpeakerFeatures(self.data, speaker, self.features)
-        voice = Voice(
+        voice = SpeakerData(
             speaker.name,
             float(features.cmvn[0, -1]),
             self.transform_of(speaker),
@@ -70,7 +70,7 @@ class Corpus:
                 voice.unusable[utterance.key] = str(reason)
         return voice
 
-    def voices(self, doing: str) -> Iterator[Voice]:
+    def voices(self, doing: str) -> Iterator[SpeakerData]:
         """One speaker at a time. `doing` names the work in the progress messages."""
         return map(self.voice, progress(self.speakers, doing))
 

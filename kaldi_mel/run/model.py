@@ -37,7 +37,9 @@ class Model:
         """
         if self.results and speaker in self.results:
             return self.results.adapted(speaker).model()
-        return (self.system.plain() if transform is None else self.system).model.gmms, transform
+        return (
+            self.system.independent() if transform is None else self.system
+        ).model.gmms, transform
 
     def seen_of(self, speaker: str) -> frozenset[str]:
         return self.results.seen(speaker) if self.results else self.seen

@@ -15,7 +15,7 @@ from kaldi_mel.lexicon import Lang
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.options import AlignOptions, DecodeOptions, MethodOptions, PriorOptions
 from kaldi_mel.speaker.loop import Plan, Start, independent_method
-from kaldi_mel.speaker.searches import Recogniser, Search, Transcripts
+from kaldi_mel.speaker.searches import LabelSource, Recogniser, Transcripts
 from kaldi_mel.store.manifest import refuse_unfinished
 from kaldi_mel.store.priors import (
     INDEPENDENT_PRIOR_FILE,
@@ -48,7 +48,7 @@ def read_independent_start(
     system: System, hierarchy: Hierarchy, files: Sequence[Path] = ()
 ) -> Start:
     """The same for a SAT system's `final.alimdl`."""
-    independent = system.plain()
+    independent = system.independent()
     hierarchy = replace(hierarchy, model=independent.model.gmms.fingerprint, inner=None)
     files = [file.with_name(INDEPENDENT_PRIOR_FILE) for file in files]
     source = Source(independent.model.gmms, hierarchy)
@@ -148,7 +148,7 @@ def read_search(
     graph: str,
     ali: str,
     realigns: bool = False,
-) -> Search:
+) -> LabelSource:
     """How speech gets its labels. With `realigns`, given alignments are only the first."""
     if graph and ali:
         raise KaldiMelError("--ali and --graph both say what was spoken. Give only one of them.")

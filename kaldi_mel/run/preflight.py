@@ -10,13 +10,13 @@ from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.lexicon import Lang
 from kaldi_mel.run.inputs import Corpus
 from kaldi_mel.run.skipped import NO_SPEAKER, refuse_mostly_skipped
-from kaldi_mel.speaker.searches import Search, Transcripts
+from kaldi_mel.speaker.searches import LabelSource, Transcripts
 
 _MOST_UNKNOWN = 0.9  # a larger share of unknown words means another language or script
 _SAMPLED_UTTERANCES = 1000  # are plenty to tell that
 
 
-def check_corpus(corpus: Corpus, search: Search, *, thorough: bool = False) -> dict[str, str]:
+def check_corpus(corpus: Corpus, search: LabelSource, *, thorough: bool = False) -> dict[str, str]:
     """Reads features and matches them with their labels. Returns the unusable utterances.
 
     Audio and pipes are slow, so only the first is tried unless the check is `thorough`.

@@ -8,7 +8,7 @@ from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.tsv import write_tsv
-from kaldi_mel.system.monotony import NO_SPEECH
+from kaldi_mel.system.constant_features import NO_SPEECH
 
 NO_SPEAKER = "missing from utt2spk"
 _LIKELY_CAUSES = {

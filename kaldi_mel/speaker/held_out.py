@@ -11,15 +11,15 @@ import numpy as np
 from kaldi_mel.adapt.auto.auto import Widths, estimate, widths_of
 from kaldi_mel.adapt.auto.sat import with_sat_transform
 from kaldi_mel.adapt.auto.warp import best_warps
-from kaldi_mel.adapt.methods import shortfall
+from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech, spoken_fit
 from kaldi_mel.model.arrays import Floats, Ints, affine, compose
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.options import MethodOptions
 from kaldi_mel.search.scores import Scores, scores_of
+from kaldi_mel.speaker.data import UtteranceFeatures
 from kaldi_mel.speaker.labelling import Labeller
-from kaldi_mel.speaker.voice import Recording
 
 # Chosen on held-out learners, where ten folds gave 1.4 points over three.
 LAST_FOLDS = 10  # for the pass that gives the words
@@ -39,7 +39,7 @@ class Normalisation:
 def normalise(base: Source, labeller: Labeller) -> Normalisation:
     """The transforms under which all of the speaker's speech fits `base`."""
     speech = labeller.given_speech()
-    if shortfall(base, speech):
+    if too_little_speech(base, speech):
         return Normalisation(None, speech.transform)
     has_transform = labeller.system.is_sat and not labeller.finds_transform
     warps = {} if has_transform else labeller.system.features.warps
@@ -92,7 +92,7 @@ class HeldOutScores:
         self._widths: Widths | None = None
         self._last: tuple[int, Scorer, Floats | None] | None = None
 
-    def __call__(self, recording: Recording) -> Scores:
+    def __call__(self, recording: UtteranceFeatures) -> Scores:
         frames, offset = recording.frames, self._labeller.offset
         frames = frames if offset is None else frames - offset
         if (first := self._first_frame.get(recording)) is None:  # it is in no fold, so any serves
@@ -111,12 +111,12 @@ class HeldOutScores:
 
     def _model(self, fold: int) -> tuple[Gmms, Floats | None]:
         base, labeller = self._base, self._labeller
-        if shortfall(base, self._whole):
-            independent = labeller.system.plain().model.gmms
+        if too_little_speech(base, self._whole):
+            independent = labeller.system.independent().model.gmms
             return independent if labeller.finds_transform else base.gmms, self._whole.transform
         self._widths = self._widths or widths_of(self._source, base, self._whole)
         others = self._warped.without(*self._edges[fold : fold + 2])
-        if shortfall(base, others):
+        if too_little_speech(base, others):
             return base.gmms, self._whole.transform
         if labeller.finds_transform:
             others = with_sat_transform(base.gmms, others)

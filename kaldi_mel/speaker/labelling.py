@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from kaldi_mel.adapt.auto.channel import channel_offset
 from kaldi_mel.adapt.auto.sat import with_sat_transform
 from kaldi_mel.adapt.auto.warp import best_warps
-from kaldi_mel.adapt.methods import shortfall
+from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.formats.text import nfc
@@ -17,9 +17,9 @@ from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.search.scores import Scores, scores_of
-from kaldi_mel.speaker.searches import Recogniser, Search, Transcripts
-from kaldi_mel.speaker.voice import FramesOf, Recording, Voice
-from kaldi_mel.system.monotony import refuse_monotony
+from kaldi_mel.speaker.data import FramesOf, SpeakerData, UtteranceFeatures
+from kaldi_mel.speaker.searches import LabelSource, Recogniser, Transcripts
+from kaldi_mel.system.constant_features import refuse_constant_features
 from kaldi_mel.system.system import System
 
 if TYPE_CHECKING:
@@ -31,16 +31,16 @@ _KEPT_GRAPHS = 100  # utterances of one speaker whose graphs wait for the next p
 class Labeller:
     """Finds each frame's pdf: from given alignments, from transcripts, or by decoding."""
 
-    def __init__(self, system: System, search: Search, voice: Voice) -> None:
+    def __init__(self, system: System, search: LabelSource, voice: SpeakerData) -> None:
         self.system, self.search, self.voice = system, search, voice
         self.transform = voice.transform  # `start` finds one for a SAT system that has none
         self.warps: dict[str, float] = {}  # the amounts of the VTLN within the one that it found
         self.offset: Floats | None = None  # the channel's; it comes off the frames first
-        self.pdfs: dict[Recording, Ints] = {}
+        self.pdfs: dict[UtteranceFeatures, Ints] = {}
         self._failed: dict[str, str] = {}
-        self._unknown: dict[Recording, list[str]] = {}
-        self._graphs: dict[Recording, TranscriptGraph] = {}
-        self._near: dict[Recording, Ints | None] = {}  # where the last pass put each frame
+        self._unknown: dict[UtteranceFeatures, list[str]] = {}
+        self._graphs: dict[UtteranceFeatures, TranscriptGraph] = {}
+        self._near: dict[UtteranceFeatures, Ints | None] = {}  # where the last pass put each frame
 
     @property
     def is_unsupervised(self) -> bool:
@@ -52,7 +52,7 @@ class Labeller:
         return self.system.is_sat and self.voice.transform is None
 
     @property
-    def used(self) -> list[Recording]:
+    def used(self) -> list[UtteranceFeatures]:
         return [recording for recording in self.voice.recordings if recording in self.pdfs]
 
     @property
@@ -83,7 +83,7 @@ class Labeller:
     def start(self, hierarchy: Hierarchy, *, recentre: bool = False, warp: bool = True) -> Speech:
         """Labels with the source model. For a SAT model, also finds the speaker's transform."""
         gmms = self.system.model.gmms
-        independent = self.system.plain().model.gmms
+        independent = self.system.independent().model.gmms
         find_transform = self.system.is_sat and self.transform is None
         self.label(independent if find_transform else gmms, given=True)
         if recentre:
@@ -98,7 +98,7 @@ class Labeller:
         """Finds a SAT system's transform afresh: VTLN, and then fMLLR. False on too little speech."""
         warps = self.system.features.warps if warp else {}
         source, speech = Source(self.system.model.gmms, hierarchy, warps=warps), self.given_speech()
-        if shortfall(source, speech):
+        if too_little_speech(source, speech):
             return False
         self._near.clear()  # final.alimdl's path can be words away from final.mdl's best
         self.warps, matrix = best_warps(source, speech)
@@ -109,7 +109,11 @@ class Labeller:
         """Only where CMVN has centred more speech than this is there an average to return to."""
         spec, speech = self.system.features, replace(self.speech(), transform=None)
         centred = spec.norm_means and not spec.skip_dims
-        if centred and 0 < speech.frames < self.voice.cmvn_frames and not shortfall(source, speech):
+        if (
+            centred
+            and 0 < speech.frames < self.voice.cmvn_frames
+            and not too_little_speech(source, speech)
+        ):
             self.offset = channel_offset(source, speech, spec.matrix[:, -1])
 
     def label(self, gmms: Gmms, extra: Floats | None = None, *, given: bool = False) -> None:
@@ -122,13 +126,13 @@ class Labeller:
                 lambda recording: scores_of(scorer, self.frames(recording, extra)), given=given
             )
 
-    def decode(self, scores: Callable[[Recording], Scores], *, given: bool = False) -> None:
+    def decode(self, scores: Callable[[UtteranceFeatures], Scores], *, given: bool = False) -> None:
         """`scores` gives a recording's log-likelihoods, in runs of shape (frames, pdfs)."""
         assert isinstance(self.search, Recogniser)
         decoder = self.search.decoder
         self._label_each(lambda recording: decoder.labels(scores(recording)), given=given)
 
-    def _label_each(self, find: Callable[[Recording], Ints], *, given: bool) -> None:
+    def _label_each(self, find: Callable[[UtteranceFeatures], Ints], *, given: bool) -> None:
         """An utterance that fails keeps the labels it had."""
         for recording in self.voice.recordings:
             is_new = recording not in self.pdfs
@@ -136,7 +140,7 @@ class Labeller:
                 continue
             try:
                 if is_new:
-                    refuse_monotony(self.system, recording.frames)
+                    refuse_constant_features(self.system, recording.frames)
                 if given and recording.given is not None:
                     self.pdfs.setdefault(recording, recording.given)
                 else:
@@ -146,7 +150,9 @@ class Labeller:
                 if is_new:
                     self._failed[recording.key] = str(reason)
 
-    def align(self, recording: Recording, gmms: Gmms, extra: Floats | None = None) -> "Alignment":
+    def align(
+        self, recording: UtteranceFeatures, gmms: Gmms, extra: Floats | None = None
+    ) -> "Alignment":
         assert isinstance(self.search, Transcripts)
         lang = self.search.lang.for_speaker(self.voice.name)
         aligner = self.search.aligner(lang)
@@ -162,7 +168,7 @@ class Labeller:
             self._near[recording] = found.sections
         return found
 
-    def frames(self, recording: Recording, extra: Floats | None = None) -> Floats:
+    def frames(self, recording: UtteranceFeatures, extra: Floats | None = None) -> Floats:
         """As the model sees them, after a further transform `extra`. Shape (frames, dim)."""
         frames = recording.frames if self.offset is None else recording.frames - self.offset
         transform = compose(extra, self.transform)

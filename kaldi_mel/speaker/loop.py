@@ -7,7 +7,7 @@ import numpy as np
 
 from kaldi_mel.adapt.auto.auto import starting_model
 from kaldi_mel.adapt.mel.budget import shrunk
-from kaldi_mel.adapt.methods import METHODS, run_method, shortfall
+from kaldi_mel.adapt.methods import METHODS, run_method, too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech, log_jacobian, state_moments
 from kaldi_mel.assess.accent import NATIVE, accent_scores
 from kaldi_mel.formats.text import nfc
@@ -80,7 +80,7 @@ def choose_accent(
     priors = start.priors
     if not priors or choice.accent:
         return nfc(choice.accent) if priors else None
-    if not shortfall(start.source, speech):
+    if not too_little_speech(start.source, speech):
         return next(iter(accent_scores(start.source, list(priors.values()), speech, choice)))
     if stated and (nfc(stated) in priors or stated == NATIVE):
         return nfc(stated)
@@ -96,7 +96,7 @@ def adapt_speaker(plan: Plan, labeller: Labeller) -> Adapted:
     passes = _passes(labeller, options)
     checked = _checked(plan, accent, labeller, speech, passes)
     for _ in range(passes - 1):
-        if not shortfall(source, speech):
+        if not too_little_speech(source, speech):
             speech = _relabelled(source, labeller, speech, options)
     profile = run_method(source, speech, options)
     profile = replace(profile, measures=profile.measures | labeller.warps | checked)

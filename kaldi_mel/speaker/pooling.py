@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_mel.adapt.methods import shortfall
+from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.stats import Stats
@@ -45,6 +45,6 @@ def others_model(start: Source, pool: Pool, own: Speech | None) -> Source | None
 
 def suits(source: Source, pooled: Source, start: Source, speech: Speech) -> bool:
     """Whether adapting from `pooled` predicts held-out speech better than adapting from `start`."""
-    if shortfall(start, speech):
+    if too_little_speech(start, speech):
         return False
     return held_out_fit(source, pooled, speech) > held_out_fit(source, start, speech)

@@ -49,4 +49,4 @@ class Recogniser:
         return Recogniser, (self.system, self.build)
 
 
-Search = Transcripts | Recogniser
+LabelSource = Transcripts | Recogniser

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaldi_mel.adapt.methods import run_method, shortfall
+from kaldi_mel.adapt.methods import run_method, too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech, log_jacobian
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.options import MethodOptions
@@ -37,7 +37,7 @@ def self_check(source: Source, speech: Speech, options: MethodOptions) -> dict[s
     clear = int(bounds[np.searchsorted(bounds, stop)])  # no utterance is in both parts
     first = speech.within((0, stop))
     last = speech.within((max(speech.frames - round(_TESTED * size), clear), speech.frames))
-    if shortfall(source, first) or shortfall(source, last):
+    if too_little_speech(source, first) or too_little_speech(source, last):
         return {}
     profile = run_method(source, first, options)
     last, seen = last.renumbered(source.gmms.num_pdfs)

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 
-from kaldi_mel.adapt.methods import shortfall
+from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source
 from kaldi_mel.assess.words import SpokenWords, spoken_words
 from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.speaker.data import FramesOf, UtteranceFeatures
 from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.searches import Transcripts
-from kaldi_mel.speaker.voice import FramesOf, Recording
 
 
 @dataclass(frozen=True, eq=False)
 class PlacedWords:
-    recordings: list[Recording]
+    recordings: list[UtteranceFeatures]
     words: SpokenWords | None  # of those recordings; None if they hold too little speech
     skipped: dict[str, str]  # the reason for each labelled utterance whose words found no place
 
@@ -31,7 +31,7 @@ def place_words(labeller: Labeller, search: Transcripts, source: Source) -> Plac
         pdfs.append(alignment.pdfs)
         begun.append(alignment.word)
     speech = replace(labeller.speech(), utterances=FramesOf(recordings), pdfs=pdfs)
-    if shortfall(source, speech):
+    if too_little_speech(source, speech):
         return PlacedWords(
             [], None, dict.fromkeys((r.key for r in recordings), "too little speech") | skipped
         )

@@ -72,7 +72,7 @@ class Results:
     @cached_property
     def _independent_priors(self) -> dict[str, Prior]:
         files = sorted(self.source_dir.glob(f"priors/*/{INDEPENDENT_PRIOR_FILE}"))
-        return read_priors(files, self.system.plain(), self.hierarchy)
+        return read_priors(files, self.system.independent(), self.hierarchy)
 
     def folder(self, speaker: str) -> Path:
         if speaker not in self:
@@ -85,7 +85,10 @@ class Results:
     def profile(self, speaker: str, *, independent: bool = False) -> tuple[Source, Profile]:
         """The speaker's profile, and what it applies to. `independent` is for `final.alimdl`."""
         file = self.folder(speaker) / (INDEPENDENT_PROFILE_FILE if independent else PROFILE_FILE)
-        profile, system = load(file, Profile), self.system.plain() if independent else self.system
+        profile, system = (
+            load(file, Profile),
+            self.system.independent() if independent else self.system,
+        )
         check_owner(file, "profile", profile.model, system, "adapt")
         prior = (self._independent_priors if independent else self.priors).get(profile.accent or "")
         if profile.on_accent and (prior is None or (profile.warped and not prior.warped_gmms)):

@@ -38,7 +38,7 @@ class System:
     features: FeatureSpec
     occupancy: Floats
     phones: dict[str, int] | None
-    plain_gmms: Gmms | None  # final.alimdl, the SAT system's model of untransformed features
+    independent_gmms: Gmms | None  # final.alimdl, the SAT system's model of untransformed features
     mfa: MfaMeta | None
 
     @property
@@ -49,12 +49,14 @@ class System:
 
     @property
     def is_sat(self) -> bool:
-        return self.plain_gmms is not None
+        return self.independent_gmms is not None
 
-    def plain(self) -> "System":
+    def independent(self) -> "System":
         """The system for features with no speaker transform."""
-        gmms = self.plain_gmms or self.model.gmms
-        return replace(self, model=AcousticModel(self.model.transitions, gmms), plain_gmms=None)
+        gmms = self.independent_gmms or self.model.gmms
+        return replace(
+            self, model=AcousticModel(self.model.transitions, gmms), independent_gmms=None
+        )
 
     def side_files(self) -> dict[str, bytes]:
         found = {name: self.files.read(name) for name in _COPIED if self.files.has(name)}

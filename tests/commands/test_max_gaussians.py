@@ -133,7 +133,7 @@ def test_the_least_mfa_export_has_a_pruned_tree(run, tmp_path, source):
     system = read_system(small)
     assert members(small).keys() == members(source).keys()
     assert system.model.gmms.num_pdfs == least < read_system(source).model.gmms.num_pdfs
-    assert len(system.model.gmms.weights) == len(system.plain().model.gmms.weights) == least
+    assert len(system.model.gmms.weights) == len(system.independent().model.gmms.weights) == least
     for phone, counts in counts_of(small).items():
         assert sum(counts.values()) == sum(counts_of(source)[phone].values())
         assert max(map(int, counts)) < least

@@ -85,5 +85,5 @@ def test_given_transforms_are_used_as_they_are(run, punjabi, tmp_path):
 def test_without_a_transform_the_archive_holds_the_plain_model(run, punjabi, tmp_path):
     run("adapt", "--max-utts=0", *punjabi, SAT, tmp_path / "out")
     run("export", "--format=ark", tmp_path / "out", tmp_path / "gmms.ark")
-    plain = gmms_bytes(read_system(SAT).plain().model.gmms)
+    plain = gmms_bytes(read_system(SAT).independent().model.gmms)
     assert (tmp_path / "gmms.ark").read_bytes() == entry_bytes("PN00F02", plain)

@@ -8,8 +8,8 @@ import pytest
 import soundfile
 from praatio import textgrid
 
-from kaldi_mel.commands.align.layout import Layout
-from kaldi_mel.commands.align.textgrids import TextGridWriter
+from kaldi_mel.alignment.layout import Layout
+from kaldi_mel.alignment.textgrids import TextGridWriter
 from kaldi_mel.corpus.data import read_data
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import read_table

@@ -35,7 +35,7 @@ from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.loop import Adapted, Plan, adapt_speaker
 from kaldi_mel.speaker.models import compact_files, model_files, own_transform_files
 from kaldi_mel.speaker.record import size_record, speaker_record, transcribed_keys
-from kaldi_mel.speaker.searches import Search
+from kaldi_mel.speaker.searches import LabelSource
 from kaldi_mel.store.ledger import seal
 from kaldi_mel.store.names import file_names
 from kaldi_mel.store.output import open_output
@@ -139,7 +139,7 @@ def _source_files(model: Model, plan: Plan, priors: Sequence[Path]) -> dict[str,
 def _adapt_share(
     job: Job,
     system: System,
-    search: Search,
+    search: LabelSource,
     plan: Plan,
     write: WriteOptions,
     places: dict[str, Path],

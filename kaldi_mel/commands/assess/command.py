@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kaldi_mel.adapt.interpolate import native_monophones, native_weight
-from kaldi_mel.adapt.methods import run_method, shortfall
+from kaldi_mel.adapt.methods import run_method, too_little_speech
 from kaldi_mel.adapt.speech import Speech, state_moments
 from kaldi_mel.assess.accent import NATIVE, accent_scores
 from kaldi_mel.assess.phones import PhoneAnalysis, analyse_speaker
@@ -193,7 +193,7 @@ def _assess_share(
             "utterance_scores": {},
         }
         unscored: dict[str, str] = {}
-        if not (too_little := shortfall(source, speech)):
+        if not (too_little := too_little_speech(source, speech)):
             priors = _nearest_first(start, choice, speech)
             state_stats = state_moments(source, speech.stats(source.gmms))
             row |= _proficiency(start, priors, speech, state_stats)

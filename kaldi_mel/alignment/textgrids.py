@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from kaldi_mel.commands.align.layout import Layout
+from kaldi_mel.alignment.layout import Layout
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data, Utterance
 from kaldi_mel.corpus.tiers import KEPT

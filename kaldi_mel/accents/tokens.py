@@ -15,9 +15,9 @@ from kaldi_mel.model.arrays import Floats, Ints, run_starts
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.run.inputs import Corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
+from kaldi_mel.speaker.data import UtteranceFeatures
 from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.searches import Transcripts
-from kaldi_mel.speaker.voice import Recording
 from kaldi_mel.train.selective import Shape
 
 
@@ -112,7 +112,7 @@ def _cut(
     labeller: Labeller,
     lang: Lang,
     hierarchy: Hierarchy,
-    recording: Recording,
+    recording: UtteranceFeatures,
     frames: Floats,
     task: Task,
 ) -> Iterator[tuple[int, str | None, Token]]:
@@ -130,7 +130,7 @@ def _cut(
 
 
 def _word_runs(
-    labeller: Labeller, lang: Lang, hierarchy: Hierarchy, recording: Recording, task: Task
+    labeller: Labeller, lang: Lang, hierarchy: Hierarchy, recording: UtteranceFeatures, task: Task
 ) -> tuple[list[tuple[int, int, int]], Sequence[str]]:
     """Given alignments mark no words, so an utterance with a wanted word is aligned anew."""
     if not any(w in task.classes for w, _ in lang.vocabulary.spell(recording.text or "")):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 from kaldi_mel.adapt.methods import METHODS
-from kaldi_mel.commands.align.timing import BestPath
+from kaldi_mel.alignment.refinement import AlignedUtterance
 from kaldi_mel.corpus.speakers import Speaker
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.model.arrays import Floats
@@ -34,7 +34,9 @@ class Ready:
     transform: Floats | None  # for trans.JOB
     adapted: Adapted | None
 
-    def paths(self, skipped: dict[str, str], keys: Collection[str] = ()) -> Iterator[BestPath]:
+    def paths(
+        self, skipped: dict[str, str], keys: Collection[str] = ()
+    ) -> Iterator[AlignedUtterance]:
         """Of all utterances, or those of `keys`. One with no path goes into `skipped`."""
         voice = self.labeller.voice
         recordings = {recording.key: recording for recording in voice.recordings}
@@ -49,7 +51,9 @@ class Ready:
             except UnusableUtteranceError as reason:
                 skipped[utterance.key] = str(reason)
                 continue
-            yield BestPath(utterance, alignment, self.labeller.frames(recording), recording.raw)
+            yield AlignedUtterance(
+                utterance, alignment, self.labeller.frames(recording), recording.raw
+            )
 
 
 @dataclass(frozen=True, eq=False)

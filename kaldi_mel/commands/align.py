@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kaldi_mel.alignment.conventions import refinement_for, write_learnt
+from kaldi_mel.alignment.corrections import Gain, learn, read_corrected
+from kaldi_mel.alignment.job import PARTS, JobAlignments, align_job
+from kaldi_mel.alignment.options import AdaptOption, AlignOutputOptions, BoundaryOptions
+from kaldi_mel.alignment.refinement import Refinement
+from kaldi_mel.alignment.speakers import Passes, for_alignment
+from kaldi_mel.alignment.tables import HEADERS, UTTERANCE_COLUMNS
+from kaldi_mel.alignment.textgrids import TextGridWriter
 from kaldi_mel.boundaries.confidence import DOUBTFUL
-from kaldi_mel.commands.align.conventions import timer_for, write_learnt
-from kaldi_mel.commands.align.corrections import Gain, learn, read_corrected
-from kaldi_mel.commands.align.options import AdaptOption, AlignOutputOptions, BoundaryOptions
-from kaldi_mel.commands.align.share import PARTS, Share, align_share
-from kaldi_mel.commands.align.speakers import Passes, for_alignment
-from kaldi_mel.commands.align.tables import HEADERS, UTTERANCE_COLUMNS
-from kaldi_mel.commands.align.textgrids import TextGridWriter
-from kaldi_mel.commands.align.timing import Timer
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted, log
 from kaldi_mel.formats.files import write_file, write_files, writing
@@ -83,23 +83,23 @@ def align(
         )
     if not write.textgrids:
         write.warn_unused("with --textgrids false", ["confidence_tiers", "keep_tiers"])
-    timer = timer_for(system, lexicon, boundaries)
-    learns = timer.refines and boundaries.corrected
+    refinement = refinement_for(system, lexicon, boundaries)
+    learns = refinement.refines and boundaries.corrected
     corrected = read_corrected(Path(boundaries.corrected), corpus.data) if learns else []
     check_corpus(corpus, search)
     folders = file_names(speaker.name for speaker in corpus.speakers)
     given = input_paths(data, lang, model_dir, boundaries, choice, hierarchy, inputs)
     with open_output(ali_dir, "align", _RESERVED, given) as output:
         staged, grids = output.staged, None
-        if learnt := learn(corrected, corpus, passes, timer) if corrected else None:
+        if learnt := learn(corrected, corpus, passes, refinement) if corrected else None:
             write_learnt(staged, learnt)
-            timer = Timer(system, lexicon, refine=True, conventions=learnt.conventions)
+            refinement = Refinement(system, lexicon, refine=True, conventions=learnt.conventions)
         if write.textgrids:
             folder, parts = staged / "textgrids", output.scratch / "grids"
             grids = TextGridWriter(corpus.data, folder, parts=parts, keep_tiers=write.keep_tiers)
         shares = list(
             Jobs(corpus, output, jobs).run(
-                "align", align_share, passes, timer, write, grids, staged, folders
+                "align", align_job, passes, refinement, write, grids, staged, folders
             )
         )
         aligned = sum(len(share.utterances) for share in shares)
@@ -125,13 +125,13 @@ def align(
     return Aligned(aligned, skipped, dict(unknown), doubtful, learnt.gain if learnt else None)
 
 
-def _warn_of_back_offs(shares: Sequence[Share]) -> None:
+def _warn_of_back_offs(shares: Sequence[JobAlignments]) -> None:
     if notes := [pair for share in shares for pair in share.back_offs.items()]:
         count = counted(len(notes), "speaker")
         log.warning("the adaptation backed off for %s, such as %s: %s", count, *notes[0])
 
 
-def _write_tables(folder: Path, shares: Sequence[Share]) -> list[str]:
+def _write_tables(folder: Path, shares: Sequence[JobAlignments]) -> list[str]:
     """Joins the jobs' parts. Returns the doubtful utterances."""
     for name in PARTS:
         with writing(folder / name) as whole:

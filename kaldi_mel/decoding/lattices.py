@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.commands.decode.best_paths import ScoreSource, Share, collect
 from kaldi_mel.console import progress
+from kaldi_mel.decoding.best_paths import JobHypotheses, ScoreSource, collect
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.archive import entry_bytes, read_alignment, read_archive
 from kaldi_mel.formats.files import write_file, writing
@@ -40,7 +40,7 @@ class LatticeSearch:
 
 def search_lattices(
     jobs: Jobs, model: Model, search: LatticeSearch, source: ScoreSource | None
-) -> list[Share]:
+) -> list[JobHypotheses]:
     """Stages `lat.JOB.gz`. Kaldi scores with each speaker's model, unless there is a `source`."""
     return list(jobs.run("decode", _search_share, model, search, source, jobs.output.staged))
 
@@ -54,7 +54,7 @@ def link_transitions(model: Model, decode_dir: Path) -> None:
 
 def _search_share(
     job: Job, model: Model, search: LatticeSearch, source: ScoreSource | None, staged: Path
-) -> Share:
+) -> JobHypotheses:
     number, options, unusable = job.number, search.options, dict[str, str]()
     # Kaldi gives meanings to the colons and bars in a path, so it runs among plain names.
     job.file("graph").symlink_to((search.graph_dir / "HCLG.fst").absolute())

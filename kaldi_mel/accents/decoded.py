@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_mel.commands.decode.passes import Pass
 from kaldi_mel.corpus.alignments import Alignments
+from kaldi_mel.decoding.passes import Pass
 from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.model.arrays import Ints
 

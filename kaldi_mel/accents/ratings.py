@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.adapt.methods import shortfall
+from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source
 from kaldi_mel.assess.proficiency import measure
 from kaldi_mel.console import log
@@ -155,7 +155,7 @@ def _measure_rated(
         rated = [recording for recording in voice.recordings if nfc(recording.key) in keys]
         labeller = Labeller(search.system, search, replace(voice, recordings=rated))
         speech = labeller.start(source.hierarchy)
-        if shortfall(source, speech):
+        if too_little_speech(source, speech):
             continue
         marks = [ratings.by_utterance.get(nfc(r.key), math.nan) for r in labeller.used]
         if not np.isnan(marks).all():

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from kaldi_mel.alignment.options import AlignOutputOptions
+from kaldi_mel.alignment.refinement import Refinement, Timed
+from kaldi_mel.alignment.speakers import Passes
+from kaldi_mel.alignment.tables import Row, Scored, ctm_lines, intervals, scored
+from kaldi_mel.alignment.textgrids import TextGridWriter
 from kaldi_mel.boundaries.confidence import typical_goodness
-from kaldi_mel.commands.align.options import AlignOutputOptions
-from kaldi_mel.commands.align.speakers import Passes
-from kaldi_mel.commands.align.tables import Row, Scored, ctm_lines, intervals, scored
-from kaldi_mel.commands.align.textgrids import TextGridWriter
-from kaldi_mel.commands.align.timing import Timed, Timer
 from kaldi_mel.console import progress
 from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.corpus.speakers import Utterance
@@ -29,7 +29,7 @@ PARTS = ("words.ctm", "phones.ctm", "words.tsv", "phones.tsv")
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class JobAlignments:
     parts: dict[str, Path]  # by the file that they go into
     utterances: list[tuple[float, Row]] = field(default_factory=list)  # with their scores
     skipped: dict[str, str] = field(default_factory=dict)
@@ -37,17 +37,17 @@ class Share:
     back_offs: dict[str, str] = field(default_factory=dict)  # of the adaptation, by speaker
 
 
-def align_share(
+def align_job(
     job: Job,
     passes: Passes,
-    timer: Timer,
+    refinement: Refinement,
     write: AlignOutputOptions,
     grids: TextGridWriter | None,
     staged: Path,
     folders: Mapping[str, str],
-) -> Share:
+) -> JobAlignments:
     corpus, system, transforms = job.corpus, passes.model.system, []
-    share = Share({name: job.file(name) for name in PARTS})
+    share = JobAlignments({name: job.file(name) for name in PARTS})
     with ExitStack() as stack:
         file = stack.enter_context(writing(staged / f"ali.{job.number}.gz"))
         archive = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
@@ -55,11 +55,13 @@ def align_share(
         for speaker in progress(corpus.speakers, "aligning speakers"):
             ready = passes.ready(corpus, speaker)
             seconds = SpeakerFeatures(corpus.data, speaker, corpus.features).seconds
-            timed = list(timer(ready.paths(share.skipped), ready.gmms))
-            for one, found in zip(timed, _scored(timed, timer, speaker.name, seconds), strict=True):
+            timed = list(refinement(ready.paths(share.skipped), ready.gmms))
+            for one, found in zip(
+                timed, _scored(timed, refinement, speaker.name, seconds), strict=True
+            ):
                 key = one.utterance.key
                 archive.write(entry_bytes(key, alignment_bytes(one.ids)))
-                tiers = intervals(one, one.frame_edges, timer.phone_set.names)
+                tiers = intervals(one, one.frame_edges, refinement.phone_set.names)
                 texts = [ctm_lines(key, tier) for tier in tiers]
                 texts += [found.word_lines(), found.phone_lines()]
                 for part, text in zip(parts, texts, strict=True):
@@ -84,16 +86,19 @@ def align_share(
 
 
 def _scored(
-    timed: Sequence[Timed], timer: Timer, speaker: str, seconds: Callable[[Utterance], float]
+    timed: Sequence[Timed],
+    refinement: Refinement,
+    speaker: str,
+    seconds: Callable[[Utterance], float],
 ) -> Iterator[Scored]:
     """All of one speaker's utterances. `seconds` gives the length of an utterance's recording."""
     spoken = [one.goodness.mean[~one.pause] for one in timed]
     typical = typical_goodness(np.concatenate([[], *spoken]))
     for one in timed:
         edges, span = one.edges, one.utterance.span
-        if timer.refines and not one.pause[-1]:  # speech runs on through what fills no frame
+        if refinement.refines and not one.pause[-1]:  # speech runs on through what fills no frame
             whole = seconds(one.utterance)
             end = min(span[1], whole or span[1]) - span[0] if span else whole
-            if edges[-2] < end < edges[-1] + 2 * timer.frame_seconds:
+            if edges[-2] < end < edges[-1] + 2 * refinement.frame_seconds:
                 edges = np.append(edges[:-1], end)
-        yield scored(one, edges, timer.phone_set.names, speaker, typical)
+        yield scored(one, edges, refinement.phone_set.names, speaker, typical)

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from kaldi_mel.accents.decoded import DecodedLabels
+from kaldi_mel.accents.ratings import read_ratings, with_score_model
+from kaldi_mel.accents.weighting import speaker_weights
 from kaldi_mel.adapt.speech import Source
-from kaldi_mel.commands.decode.passes import Unsupervised, run_passes
 from kaldi_mel.commands.spec import Command, input_paths
-from kaldi_mel.commands.train_prior.decoded import DecodedLabels
-from kaldi_mel.commands.train_prior.ratings import read_ratings, with_score_model
-from kaldi_mel.commands.train_prior.weighting import speaker_weights
 from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.data import Data
+from kaldi_mel.decoding.passes import Unsupervised, run_passes
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_files
 from kaldi_mel.formats.stored import save
@@ -46,7 +46,7 @@ from kaldi_mel.speaker.accent_sums import (
 )
 from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.loop import Start
-from kaldi_mel.speaker.searches import Recogniser, Search, Transcripts
+from kaldi_mel.speaker.searches import LabelSource, Recogniser, Transcripts
 from kaldi_mel.store.names import file_names
 from kaldi_mel.store.output import open_output
 from kaldi_mel.store.priors import (
@@ -120,15 +120,15 @@ def train_prior(
     folders, start = file_names(accents), read_start(system, tree)
     given = input_paths(data, lang, model_dir, hierarchy, ali, graph, inputs)
     with open_output(prior_dir, "train-prior", _RESERVED, given) as output:
-        crew, staged, source = Jobs(corpus, output, jobs), output.staged, start.source
+        runner, staged, source = Jobs(corpus, output, jobs), output.staged, start.source
         if isinstance(search, Recogniser):
-            crew = _decoded(crew, search, start, accents, training.rounds)
+            runner = _decoded(runner, search, start, accents, training.rounds)
             training = replace(training, rounds=min(training.rounds, _ROUNDS_ON_LABELS))
-        weights = speaker_weights(crew, search, source, accents, training.exponent)
+        weights = speaker_weights(runner, search, source, accents, training.exponent)
         members = _members(accents, weights, training.bias_classes)
-        priors, totals = _train(crew, search, source, members, training, independent=False)
+        priors, totals = _train(runner, search, source, members, training, independent=False)
         if isinstance(search, Transcripts):
-            priors = with_score_model(crew, search, source, ratings, priors)
+            priors = with_score_model(runner, search, source, ratings, priors)
         elif ratings:
             log.warning(
                 "%s has no effect with --graph: a score needs transcripts", data / "utt2score"
@@ -139,7 +139,7 @@ def train_prior(
             write_files(staged / folders[prior.accent], seen_file(transcribed))
         if system.is_sat:
             other = read_independent_start(system, tree).source
-            for prior in _train(crew, search, other, members, training, independent=True)[0]:
+            for prior in _train(runner, search, other, members, training, independent=True)[0]:
                 save(staged / folders[prior.accent] / INDEPENDENT_PRIOR_FILE, prior)
         write_files(staged / PRIOR_SOURCE, source_copy(model))
         save(staged / PRIOR_SOURCE / HIERARCHY_FILE, replace(tree, inner=None))
@@ -188,7 +188,7 @@ def _members(
 
 def _train(
     jobs: Jobs,
-    search: Search,
+    search: LabelSource,
     source: Source,
     members: Mapping[str, _Member],
     options: TrainPriorOptions,
@@ -217,7 +217,7 @@ def _train(
 
 def _accumulate(
     job: Job,
-    search: Search,
+    search: LabelSource,
     source: Source,
     members: Mapping[str, _Member],
     last: Mapping[str, Prior],

@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from kaldi_mel.alignment.corrections import Learnt
+from kaldi_mel.alignment.options import BoundaryOptions
+from kaldi_mel.alignment.refinement import Refinement
 from kaldi_mel.boundaries.conventions import Conventions
-from kaldi_mel.commands.align.corrections import Learnt
-from kaldi_mel.commands.align.options import BoundaryOptions
-from kaldi_mel.commands.align.timing import Timer
 from kaldi_mel.console import counted, log
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import load, save
@@ -18,23 +18,23 @@ from kaldi_mel.system.system import System
 CONVENTIONS_FILE = "conventions.npz"
 
 
-def timer_for(system: System, lang: Lang, options: BoundaryOptions) -> Timer:
+def refinement_for(system: System, lang: Lang, options: BoundaryOptions) -> Refinement:
     if options.boundaries == "frames":
         options.warn_unused("with --boundaries frames", ["corrected", "conventions"])
-        return Timer(system, lang, refine=False)
+        return Refinement(system, lang, refine=False)
     if options.corrected or not options.conventions:
         options.warn_unused("with --corrected", ["conventions"] if options.conventions else [])
-        return Timer(system, lang, refine=True)
+        return Refinement(system, lang, refine=True)
     conventions = _read_conventions(Path(options.conventions), system)
-    timer = Timer(system, lang, refine=True, conventions=conventions)
-    if unknown := sorted(set(timer.phone_set.names) - set(conventions.phones)):
+    refinement = Refinement(system, lang, refine=True, conventions=conventions)
+    if unknown := sorted(set(refinement.phone_set.names) - set(conventions.phones)):
         log.warning(
             "%s was learnt on a model without %s, such as %s. They get only what all phones share.",
             options.conventions,
             counted(len(unknown), "phone"),
             " ".join(unknown[:5]),
         )
-    return timer
+    return refinement
 
 
 def _read_conventions(path: Path, system: System) -> Conventions:

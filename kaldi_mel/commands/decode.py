@@ -5,24 +5,24 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from kaldi_mel.commands.decode.adapting import AdaptingOptions, adapted_scores, read_unsupervised
-from kaldi_mel.commands.decode.best_paths import (
+from kaldi_mel.commands.spec import Command, input_paths
+from kaldi_mel.console import log
+from kaldi_mel.decoding.adapting import AdaptingOptions, adapted_scores, read_unsupervised
+from kaldi_mel.decoding.best_paths import (
     CTM,
     ScoreSource,
     own_scores,
     search_best_paths,
     write_ctm,
 )
-from kaldi_mel.commands.decode.lattices import (
+from kaldi_mel.decoding.lattices import (
     PROGRAM,
     LatticeSearch,
     link_transitions,
     search_lattices,
 )
-from kaldi_mel.commands.decode.passes import run_passes
-from kaldi_mel.commands.decode.scoring import score, warn_of_seen
-from kaldi_mel.commands.spec import Command, input_paths
-from kaldi_mel.console import log
+from kaldi_mel.decoding.passes import run_passes
+from kaldi_mel.decoding.scoring import score, warn_of_seen
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_file
 from kaldi_mel.options import (
@@ -101,16 +101,16 @@ def decode(
     of_priors = read_seen(*(file.parent for file in (given_priors(priors) if shared else ())))
     given = input_paths(graph_dir, data, model_dir, priors, hierarchy, inputs)
     with open_output(decode_dir, "decode", reserved, given) as output:
-        crew, words = Jobs(corpus, output, jobs), recogniser.decoder.words
+        runner, words = Jobs(corpus, output, jobs), recogniser.decoder.words
         source: ScoreSource = partial(own_scores, model)
         if shared:
-            last = run_passes(crew, shared, adapting.passes)
+            last = run_passes(runner, shared, adapting.passes)
             source = partial(adapted_scores, shared, last, output.staged)
         if with_kaldi:
             search = LatticeSearch(graph_dir, recogniser, decoding, lattices.lattice_beam)
-            shares = search_lattices(crew, model, search, source if shared else None)
+            shares = search_lattices(runner, model, search, source if shared else None)
         else:
-            shares = list(crew.run("decode", search_best_paths, recogniser, source))
+            shares = list(runner.run("decode", search_best_paths, recogniser, source))
         if with_kaldi or shared:
             write_file(output.staged / "num_jobs", f"{len(shares)}\n")
         write_ctm(output.staged, shares)

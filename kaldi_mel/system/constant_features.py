@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.05
 @lru_cache(maxsize=2)
 def _telling_dimensions(system: System) -> tuple[Ints, Floats]:
     """The dimensions in which the model's states differ most, and its variance in them."""
-    means, variances = (system.plain_gmms or system.model.gmms).moments
+    means, variances = (system.independent_gmms or system.model.gmms).moments
     share = system.occupancy / system.occupancy.sum()
     between = share @ (means - share @ means) ** 2
     total = between + share @ variances
@@ -29,7 +29,7 @@ def _telling_dimensions(system: System) -> tuple[Ints, Floats]:
     return chosen, total[chosen]
 
 
-def refuse_monotony(system: System, frames: Floats) -> None:
+def refuse_constant_features(system: System, frames: Floats) -> None:
     """`frames` are the model's features, before any speaker transform."""
     chosen, expected = _telling_dimensions(system)
     if len(frames) >= _LEAST_FRAMES:

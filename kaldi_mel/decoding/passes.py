@@ -15,12 +15,12 @@ from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.stats import Stats, no_stats
 from kaldi_mel.options import MethodOptions, PriorOptions
 from kaldi_mel.run.jobs import Job, Jobs
+from kaldi_mel.speaker.data import SpeakerData
 from kaldi_mel.speaker.held_out import EARLY_FOLDS, HeldOutScores, Normalisation, normalise
 from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.loop import Start, choose_accent
 from kaldi_mel.speaker.pooling import Pool, others_model, pooled_model, suits
 from kaldi_mel.speaker.searches import Recogniser
-from kaldi_mel.speaker.voice import Voice
 
 _LABELS = "labels"
 Group = tuple[str | None, str]  # who pools: the speakers of one prior and one stated accent
@@ -36,7 +36,7 @@ class Unsupervised:
     pools: bool
     accents: Mapping[str, str] = field(default_factory=dict)  # by speaker, to pool them apart
 
-    def labeller(self, voice: Voice) -> Labeller:
+    def labeller(self, voice: SpeakerData) -> Labeller:
         return Labeller(self.recogniser.system, self.recogniser, voice)
 
     def model_of(self, group: Group) -> Source:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_mel.adapt.methods import shortfall
-from kaldi_mel.commands.decode.best_paths import ScoredVoices
-from kaldi_mel.commands.decode.passes import Pass, Unsupervised, resume
+from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.console import log
+from kaldi_mel.decoding.best_paths import ScoredSpeakers
+from kaldi_mel.decoding.passes import Pass, Unsupervised, resume
 from kaldi_mel.formats.files import writing
 from kaldi_mel.options import HierarchyOption, Options, PriorOptions, option
 from kaldi_mel.run.jobs import Job
@@ -62,14 +62,14 @@ def read_unsupervised(
     return Unsupervised(recogniser, start, choice, options.pool)
 
 
-def adapted_scores(shared: Unsupervised, last: Pass, staged: Path, job: Job) -> ScoredVoices:
+def adapted_scores(shared: Unsupervised, last: Pass, staged: Path, job: Job) -> ScoredSpeakers:
     """Also stages `trans.JOB`: each speaker's fMLLR for the source model, as Kaldi's step leaves."""
     source, voices = shared.start.source, job.corpus.voices("decoding speakers")
     with writing(staged / f"trans.{job.number}") as transforms:
         for voice, labels in zip(voices, last.labels(job.number), strict=True):
             labeller = shared.labeller(voice)
             yield voice, resume(shared, last, labeller, labels, LAST_FOLDS)[0]
-            if reason := shortfall(source, labeller.speech()):
+            if reason := too_little_speech(source, labeller.speech()):
                 log.warning("%s is not adapted to: %s", voice.name, reason)
             elif voice.transform is None:
                 labeller.fit_transform(source.hierarchy, warp=True)

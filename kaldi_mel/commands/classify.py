@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from kaldi_mel.accents.tokens import Found, Task, find_tokens, pair_task
 from kaldi_mel.assess.class_hmms import batch_of, log_likelihoods
 from kaldi_mel.assess.classifier import Classifier, Classifiers, decide
-from kaldi_mel.commands.classify.tokens import Found, Task, find_tokens, pair_task
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted
 from kaldi_mel.corpus.data import Data

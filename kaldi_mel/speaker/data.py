@@ -43,7 +43,7 @@ class _Spool:
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class UtteranceFeatures:
     """An utterance whose features are usable."""
 
     key: str
@@ -68,7 +68,7 @@ class Recording:
 class FramesOf(Sequence[Floats]):
     """The frames of some recordings, without all of them in memory at once."""
 
-    def __init__(self, recordings: Sequence[Recording]) -> None:
+    def __init__(self, recordings: Sequence[UtteranceFeatures]) -> None:
         self._recordings = recordings
 
     def __len__(self) -> int:
@@ -85,7 +85,7 @@ class FramesOf(Sequence[Floats]):
 
 
 @dataclass(frozen=True, eq=False)
-class Voice:
+class SpeakerData:
     """What is known of a speaker before any work is done."""
 
     name: str
@@ -93,7 +93,7 @@ class Voice:
     transform: Floats | None = None  # (dim, dim + 1): given, or the one that the model expects
     accent: str | None = None  # as the data states it
     is_aligned: bool = False  # the user gave alignments, so a recording without one is left out
-    recordings: list[Recording] = field(default_factory=list)
+    recordings: list[UtteranceFeatures] = field(default_factory=list)
     unusable: dict[str, str] = field(default_factory=dict)  # the other utterances, with reasons
     _spool: _Spool = field(default_factory=_Spool, repr=False)
 
@@ -106,4 +106,4 @@ class Voice:
         raw: Floats | None = None,
     ) -> None:
         numbers = self._spool.add(frames), None if raw is None else self._spool.add(raw)
-        self.recordings.append(Recording(key, text, given, self._spool, *numbers))
+        self.recordings.append(UtteranceFeatures(key, text, given, self._spool, *numbers))

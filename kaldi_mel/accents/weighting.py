@@ -10,13 +10,13 @@ from kaldi_mel.console import log
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.run.jobs import Job, Jobs
 from kaldi_mel.speaker.labelling import Labeller
-from kaldi_mel.speaker.searches import Search
+from kaldi_mel.speaker.searches import LabelSource
 from kaldi_mel.train.speaker_weights import accent_weights
 
 
 def speaker_weights(
     jobs: Jobs,
-    search: Search,
+    search: LabelSource,
     source: Source,
     accents: Mapping[str, Sequence[str]],
     exponent: float,
@@ -40,7 +40,7 @@ def speaker_weights(
     return weights
 
 
-def _state_stats(job: Job, search: Search, source: Source) -> dict[str, Floats]:
+def _state_stats(job: Job, search: LabelSource, source: Source) -> dict[str, Floats]:
     """By speaker, each of shape (states, 2 dim + 1)."""
     found = {}
     for voice in job.corpus.voices("weighing speakers"):

@@ -14,19 +14,19 @@ from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.run.jobs import Job
 from kaldi_mel.run.model import Model
 from kaldi_mel.search.scores import Scores, scores_of
+from kaldi_mel.speaker.data import SpeakerData, UtteranceFeatures
 from kaldi_mel.speaker.searches import Recogniser
-from kaldi_mel.speaker.voice import Recording, Voice
 
 if TYPE_CHECKING:  # the decoder's libraries load only when something is searched
     from kaldi_mel.search.decode import Hypothesis
 
 CTM = "words.ctm"
-ScoredVoices = Iterator[tuple[Voice, Callable[[Recording], Scores]]]
-ScoreSource = Callable[[Job], ScoredVoices]  # each of a job's speakers, and how to score them
+ScoredSpeakers = Iterator[tuple[SpeakerData, Callable[[UtteranceFeatures], Scores]]]
+ScoreSource = Callable[[Job], ScoredSpeakers]  # each of a job's speakers, and how to score them
 
 
 @dataclass(frozen=True)
-class Share:
+class JobHypotheses:
     """One job's words for each utterance, and the reason for each that has none."""
 
     hypotheses: dict[str, list[str]]
@@ -34,7 +34,7 @@ class Share:
     ctm: Path  # its part of the CTM file
 
 
-def own_scores(model: Model, job: Job) -> ScoredVoices:
+def own_scores(model: Model, job: Job) -> ScoredSpeakers:
     """Each speaker's model as it stands."""
     scored = None
     for voice in job.corpus.voices("decoding speakers"):
@@ -44,12 +44,12 @@ def own_scores(model: Model, job: Job) -> ScoredVoices:
         yield voice, partial(_scores, scorer, transform)
 
 
-def _scores(scorer: Scorer, transform: Floats | None, recording: Recording) -> Scores:
+def _scores(scorer: Scorer, transform: Floats | None, recording: UtteranceFeatures) -> Scores:
     frames = recording.frames
     return scores_of(scorer, frames if transform is None else affine(transform, frames))
 
 
-def search_best_paths(job: Job, recogniser: Recogniser, source: ScoreSource) -> Share:
+def search_best_paths(job: Job, recogniser: Recogniser, source: ScoreSource) -> JobHypotheses:
     skipped: dict[str, str] = {}
 
     def hypotheses() -> Iterator[tuple[str, "Hypothesis"]]:
@@ -66,8 +66,8 @@ def search_best_paths(job: Job, recogniser: Recogniser, source: ScoreSource) -> 
     return share
 
 
-def collect(job: Job, hypotheses: Iterable[tuple[str, "Hypothesis"]]) -> Share:
-    share, shift = Share({}, {}, job.file(CTM)), job.corpus.features.frame_seconds
+def collect(job: Job, hypotheses: Iterable[tuple[str, "Hypothesis"]]) -> JobHypotheses:
+    share, shift = JobHypotheses({}, {}, job.file(CTM)), job.corpus.features.frame_seconds
     with writing(share.ctm) as ctm:
         for key, found in hypotheses:
             share.hypotheses[key] = found.words
@@ -78,7 +78,7 @@ def collect(job: Job, hypotheses: Iterable[tuple[str, "Hypothesis"]]) -> Share:
     return share
 
 
-def write_ctm(folder: Path, shares: Sequence[Share]) -> None:
+def write_ctm(folder: Path, shares: Sequence[JobHypotheses]) -> None:
     with writing(folder / CTM) as whole:
         for share in shares:
             with share.ctm.open("rb") as part:

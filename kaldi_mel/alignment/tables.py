@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kaldi_mel.alignment.refinement import Timed
 from kaldi_mel.boundaries.confidence import confidences, scores
-from kaldi_mel.commands.align.timing import Timed
 from kaldi_mel.formats.textgrid import Interval
 from kaldi_mel.formats.tsv import tsv_cells
 from kaldi_mel.model.arrays import Floats

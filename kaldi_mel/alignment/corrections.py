@@ -8,6 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from kaldi_mel.alignment.layout import Layout
+from kaldi_mel.alignment.refinement import Refinement, Timed
+from kaldi_mel.alignment.speakers import Passes
+from kaldi_mel.alignment.tables import intervals
 from kaldi_mel.boundaries.conventions import (
     Conventions,
     Examples,
@@ -27,10 +31,6 @@ from kaldi_mel.boundaries.matching import (
     respelt,
     with_pauses,
 )
-from kaldi_mel.commands.align.layout import Layout
-from kaldi_mel.commands.align.speakers import Passes
-from kaldi_mel.commands.align.tables import intervals
-from kaldi_mel.commands.align.timing import Timed, Timer
 from kaldi_mel.console import counted, log, progress
 from kaldi_mel.corpus.grid_folders import find_textgrids
 from kaldi_mel.corpus.speakers import Data, as_key
@@ -118,17 +118,19 @@ def _warn_left_out(paths: Sequence[Path], reason: str) -> None:
 
 
 def learn(
-    corrected: Sequence[Corrected], corpus: Corpus, passes: Passes, timer: Timer
+    corrected: Sequence[Corrected], corpus: Corpus, passes: Passes, refinement: Refinement
 ) -> Learnt | None:
     """None if the user has moved no boundary."""
-    seen = _moved(_examples(list(_timed(corrected, corpus, passes, timer)), timer), corrected)
+    seen = _moved(
+        _examples(list(_timed(corrected, corpus, passes, refinement)), refinement), corrected
+    )
     if not seen:
         return None
     whole, sizes = pooled(list(seen.values())), [len(own.placed) for own in seen.values()]
     recordings = np.unique([recording for recording, _ in seen], return_inverse=True)[1]
-    embedding = phone_embedding(*timer.phone_set.gaussians(passes.model.system.model.gmms))
+    embedding = phone_embedding(*refinement.phone_set.gaussians(passes.model.system.model.gmms))
     after = held_out_offsets(whole, _folds(np.repeat(recordings, sizes)), embedding)
-    errors = (np.array([whole.refined, after]) - whole.placed) * timer.frame_seconds
+    errors = (np.array([whole.refined, after]) - whole.placed) * refinement.frame_seconds
     gains = map(_gain, np.split(errors, np.cumsum(sizes)[:-1], axis=1))
     weights, gain = learn_weights(whole, embedding), _gain(errors)
     if gain.after_ms > gain.before_ms:
@@ -136,12 +138,12 @@ def learn(
             "the conventions made the boundaries that were left out worse. "
             "Correct more files, or leave out --corrected."
         )
-    conventions = Conventions(timer.phone_set.names, timer.frame_seconds, weights)
+    conventions = Conventions(refinement.phone_set.names, refinement.frame_seconds, weights)
     return Learnt(conventions, gain, dict(zip(seen, gains, strict=True)))
 
 
 def _timed(
-    corrected: Sequence[Corrected], corpus: Corpus, passes: Passes, timer: Timer
+    corrected: Sequence[Corrected], corpus: Corpus, passes: Passes, refinement: Refinement
 ) -> Iterator[tuple[Corrected, Timed]]:
     """Each utterance of a corrected recording, aligned as the main pass will align it."""
     files: dict[str, dict[str, list[Corrected]]] = defaultdict(lambda: defaultdict(list))
@@ -151,14 +153,14 @@ def _timed(
     for speaker in progress(speakers, "aligning the corrected speakers"):
         own, ready = files[speaker.name], passes.ready(corpus, speaker)
         keys = {utterance.key for utterance in speaker.utterances if utterance.recording in own}
-        for timed in timer(ready.paths({}, keys), ready.gmms, keep_candidates=True):
+        for timed in refinement(ready.paths({}, keys), ready.gmms, keep_candidates=True):
             yield from ((one, timed) for one in own[timed.utterance.recording])
 
 
 def _examples(
-    pairs: Sequence[tuple[Corrected, Timed]], timer: Timer
+    pairs: Sequence[tuple[Corrected, Timed]], refinement: Refinement
 ) -> dict[Corrected, list[Examples]]:
-    names = [PAUSE if is_pause(name) else name for name in timer.phone_set.names]
+    names = [PAUSE if is_pause(name) else name for name in refinement.phone_set.names]
     tiers = []
     for one, timed in pairs:
         phones = zip(intervals(timed, timed.edges, names)[1], timed.pause.tolist(), strict=True)
@@ -169,7 +171,7 @@ def _examples(
     for (one, timed), (theirs, ours) in zip(pairs, tiers, strict=True):
         if timed.candidates and (placed := corrected_boundaries(theirs, ours, phone_map)):
             phone, seconds = map(np.array, zip(*placed, strict=True))
-            frames = (seconds - timer.delay) / timer.frame_seconds
+            frames = (seconds - refinement.delay) / refinement.frame_seconds
             found[one].append(examples(timed.candidates, timed.phones, phone - 1, frames))
     return found
 

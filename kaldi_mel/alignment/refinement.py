@@ -23,7 +23,7 @@ _BATCH_FRAMES = 6000  # short utterances are worked on together, up to about thi
 
 
 @dataclass(frozen=True, eq=False)
-class BestPath:
+class AlignedUtterance:
     utterance: Utterance
     alignment: Alignment
     frames: Floats  # (frames, dim), as they were aligned
@@ -46,7 +46,7 @@ class Timed:
     candidates: Candidates | None  # if asked for
 
 
-class Timer:
+class Refinement:
     """With `refine`, boundaries leave the frame edges, and follow any `conventions`."""
 
     def __init__(
@@ -62,7 +62,7 @@ class Timer:
         self._reduced: tuple[Gmms, Gmms, Gmms] | None = None
 
     def __call__(
-        self, aligned: Iterable[BestPath], gmms: Gmms, *, keep_candidates: bool = False
+        self, aligned: Iterable[AlignedUtterance], gmms: Gmms, *, keep_candidates: bool = False
     ) -> Iterator[Timed]:
         batch, frames = [], 0
         for one in aligned:
@@ -74,7 +74,7 @@ class Timer:
         if batch:
             yield from self._batch(batch, gmms, keep_candidates)
 
-    def _batch(self, batch: Sequence[BestPath], gmms: Gmms, keep: bool) -> Iterator[Timed]:
+    def _batch(self, batch: Sequence[AlignedUtterance], gmms: Gmms, keep: bool) -> Iterator[Timed]:
         if self._reduced is None or self._reduced[0] is not gmms:
             self._reduced = gmms, single_gaussians(*gmms.moments), self.phone_set.states(gmms)
         _, gaussians, rivals = self._reduced
@@ -115,7 +115,7 @@ class Timer:
                 found if keep else None,
             )
 
-    def _speech(self, one: BestPath, cepstra: Floats) -> AlignedSpeech:
+    def _speech(self, one: AlignedUtterance, cepstra: Floats) -> AlignedSpeech:
         path = one.alignment
         states = np.flatnonzero(~self._transitions.table.is_loop[path.ids])
         phones = self._transitions.phone_starts(path.ids)

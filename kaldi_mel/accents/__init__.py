@@ -1,0 +1,1 @@
+"""What is learnt from many speakers together: priors, ratings and the tokens of classifiers."""

@@ -1,0 +1,1 @@
+"""What `align` does with each speaker: boundaries, confidences, tables and TextGrids."""

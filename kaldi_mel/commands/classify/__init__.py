@@ -1,1 +1,0 @@
-"""`kaldi-mel train-classifier` and `kaldi-mel classify`."""

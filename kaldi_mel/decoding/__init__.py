@@ -1,0 +1,1 @@
+"""What `decode` does with each speaker: passes of adapting, best paths, lattices and errors."""
