@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from kaldi_mel.formats.files import write_files
 from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.arrays import Floats, Ints, affine
 from kaldi_mel.model.scoring import Scorer
+from kaldi_mel.options import DecodeOptions
 from kaldi_mel.run.model import read_model
 from kaldi_mel.run.plan import read_plan, read_recogniser, read_search
 from kaldi_mel.speaker.data import SpeakerData
@@ -60,13 +61,11 @@ class Adapter:
         self._source = read_model(Path(model_dir), given["inputs"].mfcc_config)
         self._system = system = self._source.system
         lexicon = read_lang(Path(lang), system)
+        self._decoding, graph = given["decoding"], given["graph"].graph
+        # Its models decode with these options, so they have an effect without `graph` too.
+        decoding = self._decoding if graph else DecodeOptions()
         self._search = read_search(
-            system,
-            lexicon,
-            given["aligning"],
-            given["decoding"],
-            graph=given["graph"].graph,
-            ali="",
+            system, lexicon, given["aligning"], decoding, graph=graph, ali=""
         )
         self._plan = read_plan(
             system, lexicon, given["method"], given["choice"], given["hierarchy"].hierarchy
@@ -149,7 +148,7 @@ class Adapter:
             summary = summary_of(
                 speaker_record(labeller, adapted.profile) | size_record(self._system, adapted)
             )
-            origin = _Origin(self._system, self._inputs, self._decoders)
+            origin = _Origin(self._system, self._inputs, self._decoding, self._decoders)
             self._model = AdaptedModel(origin, adapted, cmvn, summary)
         return self._model
 
@@ -172,6 +171,7 @@ class _Origin:
 
     system: System
     inputs: list[Path]
+    decoding: DecodeOptions
     decoders: dict[object, Recogniser]  # the last one used, by its graph and options
 
 
@@ -201,8 +201,17 @@ class AdaptedModel:
         return np.asarray(self._scoring[0](self._frames(features)), dtype=np.float32)
 
     def decode(self, features: ArrayLike, graph_dir: AnyPath, **options: float) -> str:
-        """The best words for raw features. Options: `acoustic_scale`, `beam`, `max_active`."""
-        search = DECODE.options(option_texts(DECODE, options))["decoding"]
+        """The best words for raw features.
+
+        The options `acoustic_scale`, `beam` and `max_active` default to the `Adapter`'s.
+        """
+        groups = DECODE.options(option_texts(DECODE, options))
+        asked = groups.pop("decoding")
+        for group in groups.values():
+            group.warn_unused("in AdaptedModel.decode, which searches with the model as it is")
+        search = replace(
+            self._origin.decoding, **{name: getattr(asked, name) for name in asked.given}
+        )
         decoders, key = self._origin.decoders, (Path(graph_dir), search)
         if key not in decoders:
             decoders.clear()
