@@ -1,16 +1,20 @@
 """What every kind of lexicon offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 
+from kaldi_mel.formats.dictionary import Pronunciation
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.lexicon.phones import base_name
 from kaldi_mel.lexicon.spelling import Vocabulary
 from kaldi_mel.model.fst import Fst
+
+Entries = Mapping[str, Sequence[Pronunciation]]  # by word, in phones without word positions
+Vary = Callable[[Sequence[Pronunciation]], Sequence[Pronunciation]]  # one word's, to its variants
 
 _NO_WORDS = ("<eps>", "#0", "<s>", "</s>")
 
@@ -30,6 +34,8 @@ class Lang(ABC):
     words: dict[str, int]
     unknown: int | None  # the word that stands for those missing from the lexicon
     input_files: list[Path]
+    entries: Entries  # before any variants
+    guessed: frozenset[str] = frozenset()  # the words whose pronunciations are guesses
     by_speaker: Mapping[str, "Lang"] = MappingProxyType({})  # by `speaker_key`
     note_words: Mapping[str, str] = MappingProxyType({})  # the keyword arguments of `Vocabulary`
 
@@ -45,6 +51,14 @@ class Lang(ABC):
     @cached_property
     def phone_names(self) -> dict[int, str]:
         return {index: base_name(name, self.phones) for name, index in self.phones.items()}
+
+    def pronunciations(self, word: str) -> Sequence[Pronunciation]:
+        """Those that L has, with any variants. None if the word is not among `words`."""
+        return self.entries.get(word, ())
+
+    @abstractmethod
+    def varied(self, vary: Vary) -> "Lang":
+        """With the same symbols. `vary` is called when a word is used, and must pickle."""
 
     @abstractmethod
     def lexicon(self, words: Sequence[int]) -> Lexicon:

@@ -1,68 +1,86 @@
-"""A lexicon from a pronouncing dictionary, with Kaldi's and MFA's silence probabilities."""
+"""A lexicon that is held as entries, and builds L for the words that are asked for."""
 
+import copy
 import logging
-import math
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import ChainMap
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.dictionary import Pronunciation
 from kaldi_mel.formats.text import nfc, read_text
-from kaldi_mel.lexicon.base import Lang, Lexicon
+from kaldi_mel.lexicon.base import Entries, Lang, Lexicon, Vary
 from kaldi_mel.lexicon.phones import base_name, silence_by_name
-from kaldi_mel.model.fst import Arc, Fst, fst_from_arcs
+from kaldi_mel.lexicon.transducer import LEAST, Numbered, build_transducer
+from kaldi_mel.model.fst import Fst
 from kaldi_mel.system.mfa import Pauses
 from kaldi_mel.system.system import System
 
 _UNKNOWN = "<unk>"
 _SILENCE_FILES = ("optional_silence.txt", "silence_phones.txt")  # of a Kaldi dict directory
-_LEAST = 1e-6  # probability, so that every cost is finite
 _LEAST_IN_MFA = 0.01  # probability of a pronunciation
 _log = logging.getLogger(__name__)
 
 
 class Dictionary(Lang):
-    def __init__(self, path: Path, entries: list[Pronunciation], system: System) -> None:
-        if system.phones is None:
-            raise KaldiMelError(
-                f"{system.files.label('phones.txt')}: missing, and a dictionary needs it to number "
-                "its phones.\nCopy it from the lang directory, or give that directory instead."
-            )
-        self.path, self.phones, mfa = path, system.phones, system.mfa
-        real = set(system.model.transitions.topology.phones.tolist())
-        self._ids = {nfc(name): index for name, index in self.phones.items() if index in real}
+    """Of a list of entries, those in other phones than the model's are left out.
+
+    With `like`, the symbols and the silences are that lexicon's.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        entries: Entries | list[Pronunciation],
+        system: System,
+        like: Lang | None = None,
+    ) -> None:
+        if isinstance(entries, list):
+            entries = in_phones(path, entries, system)
+        self._ids, mfa = phone_numbers(system), system.mfa
+        self.path, self.phones = path, system.phones or {}
         self._pauses = mfa.pauses if mfa else Pauses()
-        self._least = _LEAST_IN_MFA if mfa else _LEAST
-        lists = (
-            [] if mfa else [f for name in _SILENCE_FILES if (f := path.with_name(name)).is_file()]
-        )
+        self._least = _LEAST_IN_MFA if mfa else LEAST
+        self._varies: tuple[Vary, ...] = ()
+        lists = [] if mfa else [f for name in _SILENCE_FILES if (f := path.parent / name).is_file()]
         self.input_files = [path, *lists]
         silence = (
             self._listed_silence(lists) if len(lists) == len(_SILENCE_FILES) else []
         ) or silence_by_name(self.phones, system)
         self.silence, self.optional_silence = frozenset(silence), (silence or [0])[0]
-
-        known = {base_name(name, self._ids) for name in self._ids}
-        usable = _in_phones(path, entries, known)
         if mfa:
             self.note_words = mfa.note_words
+        unknown, noises = self._noises(entries, system)
+        self.entries = ChainMap(noises, entries)  # type: ignore[arg-type]
+        if like:
+            self.input_files, self.words = like.input_files, like.words
+            self.silence, self.optional_silence = like.silence, like.optional_silence
+            self.unknown, self.phones = like.unknown, like.phones
+            self._names = {index: word for word, index in self.words.items()}
+            return
+        spoken = sorted(word for word in self.entries if word != "<eps>")
+        self._names = dict(enumerate(dict.fromkeys(["<eps>", *spoken, "#0", "<s>", "</s>"])))
+        self.words = {word: index for index, word in self._names.items()}
+        self.unknown = self.words.get(unknown)
+
+    def _noises(self, entries: Entries, system: System) -> tuple[str, Entries]:
+        """The word that stands for unknown ones, and the entries that are just noise."""
+        known, special = phone_set(self._ids), set[str]()
+        if mfa := system.mfa:
             unknown, noise = mfa.oov_word, mfa.oov_phone
-            if noise in known:  # whatever the dictionary says of these words, as in MFA
-                special = {unknown, "<cutoff>", *self.note_words.values()}
-                usable = [Pronunciation(e.word, (noise,)) if e.word.lower() in special else e for e in usable]  # fmt: skip
+            special = {
+                unknown,
+                "<cutoff>",
+                *self.note_words.values(),
+            }  # whatever is listed, as in MFA
         else:
             unknown, noise = _UNKNOWN, next((p for p in sorted(known) if p.lower() == "spn"), "")
-        unknown = next((e.word for e in usable if e.word.lower() == unknown.lower()), unknown)
-        if noise in known and all(entry.word != unknown for entry in usable):
-            usable.append(Pronunciation(unknown, (noise,)))
-        spoken = sorted({entry.word for entry in usable} - {"<eps>"})
-        symbols = dict.fromkeys(["<eps>", *spoken, "#0", "<s>", "</s>"])
-        self.words = {word: index for index, word in enumerate(symbols)}
-        self.unknown = self.words.get(unknown)
-        self._entries: dict[int, dict[tuple[str, ...], Pronunciation]] = defaultdict(dict)
-        for entry in usable:
-            self._entries[self.words[entry.word]].setdefault(entry.phones, entry)
+        wanted = {unknown.lower(), *special}
+        listed = [word for word in entries if word.lower() in wanted]
+        unknown = next((word for word in listed if word.lower() == unknown.lower()), unknown)
+        noises = [word for word in listed if word.lower() in special]
+        noises += [unknown] * (not entries.get(unknown))
+        return unknown, {word: [Pronunciation(word, (noise,))] for word in noises if noise in known}
 
     def _listed_silence(self, files: Sequence[Path]) -> list[int]:
         """The optional silence is first. Empty if the files name phones of another model."""
@@ -72,11 +90,27 @@ class Dictionary(Lang):
         others = (i for name, i in self._ids.items() if base_name(name, self._ids) in names)
         return [self._ids[optional[0]], *others]
 
+    def pronunciations(self, word: str) -> Sequence[Pronunciation]:
+        found = self.entries.get(word, ())
+        for vary in self._varies:
+            found = vary(found)
+        first: dict[tuple[str, ...], Pronunciation] = {}
+        for entry in found:
+            first.setdefault(entry.phones, entry)
+        return list(first.values())
+
+    def varied(self, vary: Vary) -> "Dictionary":
+        made = copy.copy(self)
+        made._varies = (*self._varies, vary)
+        others = {lang: lang.varied(vary) for lang in set(self.by_speaker.values()) - {self}}
+        made.by_speaker = {who: others.get(lang, made) for who, lang in self.by_speaker.items()}
+        return made
+
     def lexicon(self, words: Sequence[int]) -> Lexicon:
-        return Lexicon(self._build(words, first_symbol=None))
+        return Lexicon(self._build(words, backoff=None))
 
     def disambiguated(self, words: Sequence[int]) -> Fst:
-        return self._build(words, first_symbol=max(self.phones.values()) + 1)
+        return self._build(words, backoff=(max(self.phones.values()) + 1, self.words["#0"]))
 
     def _phone_ids(self, phones: tuple[str, ...]) -> list[int]:
         marks = ["_S"] if len(phones) == 1 else ["_B", *["_I"] * (len(phones) - 2), "_E"]
@@ -85,56 +119,44 @@ class Dictionary(Lang):
             for p, mark in zip(phones, marks, strict=True)
         ]
 
-    def _build(self, words: Sequence[int], first_symbol: int | None) -> Fst:
-        """With `first_symbol`, disambiguation symbols are numbered from there."""
+    def _build(self, words: Sequence[int], backoff: tuple[int, int] | None) -> Fst:
         chosen = [
-            (word, entry)
+            Numbered(word, self._phone_ids(entry.phones), entry)
             for word in sorted(set(words) - {0})
-            for entry in self._entries.get(word, {}).values()
+            for entry in self.pronunciations(self._names.get(word, ""))
         ]
-        pauses = self._pauses
-        start, after_word, before_pause = 0, 1, 2
-        # A pause needs a state of its own after it only if it changes what follows.
-        corrected = pauses.final_after_pause != pauses.final_after_word or any(
-            entry.after_pause != entry.after_word for _, entry in chosen
+        return build_transducer(chosen, self._pauses, self.optional_silence, self._least, backoff)
+
+
+def phone_numbers(system: System) -> dict[str, int]:
+    """The model's phones, with their word positions."""
+    if system.phones is None:
+        raise KaldiMelError(
+            f"{system.files.label('phones.txt')}: missing, and a dictionary needs it to number "
+            "its phones.\nCopy it from the lang directory, or give that directory instead."
         )
-        after_pause = 3 if corrected else after_word
-        arcs: list[Arc] = [(start, after_word, 0, 0, _cost(1 - pauses.initial))]
-        if pauses.between:
-            arcs.append((start, before_pause, 0, 0, _cost(pauses.initial or 1)))
-            arcs.append((before_pause, after_pause, self.optional_silence, 0, 0.0))
-        if first_symbol is not None:
-            arcs += [(s, s, first_symbol, self.words["#0"], 0.0) for s in {after_word, after_pause}]
-        states, uses = max(before_pause, after_pause) + 1, Counter[tuple[str, ...]]()
-        for word, entry in chosen:
-            labels = self._phone_ids(entry.phones)
-            if first_symbol is not None:  # ends every word, so no word is another's prefix
-                uses[entry.phones] += 1
-                labels.append(first_symbol + uses[entry.phones])
-            said, output = _cost(max(entry.probability, self._least)), word
-            sources = {
-                after_pause: said + _cost(entry.after_pause),
-                after_word: said + _cost(entry.after_word),
-            }
-            for label in labels[:-1]:
-                arcs += [(source, states, label, output, cost) for source, cost in sources.items()]
-                sources, output, states = {states: 0.0}, 0, states + 1
-            pause = entry.silence_after or pauses.between
-            for source, cost in sources.items():
-                arcs.append((source, after_word, labels[-1], output, cost + _cost(1 - pause)))
-                if pauses.between:
-                    arcs.append((source, before_pause, labels[-1], output, cost + _cost(pause)))
-        finals = {after_pause: pauses.final_after_pause, after_word: pauses.final_after_word}
-        return fst_from_arcs(arcs, {state: _cost(weight) for state, weight in finals.items()})
+    real = set(system.model.transitions.topology.phones.tolist())
+    return {nfc(name): index for name, index in system.phones.items() if index in real}
 
 
-def _cost(probability: float) -> float:
-    return -math.log(max(probability, _LEAST))
+def phone_set(names: Collection[str]) -> set[str]:
+    """Without their word positions."""
+    return {base_name(name, names) for name in names}
 
 
-def _in_phones(path: Path, entries: list[Pronunciation], known: set[str]) -> list[Pronunciation]:
+def by_word(entries: Iterable[Pronunciation]) -> dict[str, list[Pronunciation]]:
+    found: dict[str, list[Pronunciation]] = {}
+    for entry in entries:
+        found.setdefault(entry.word, []).append(entry)
+    return found
+
+
+def in_phones(path: Path, entries: list[Pronunciation], system: System) -> Entries:
     """The entries that use only the model's phones."""
+    known = phone_set(phone_numbers(system))
     usable = [entry for entry in entries if known.issuperset(entry.phones)]
+    if entries and len(usable) == len(entries):
+        return by_word(usable)
     foreign = sorted({phone for entry in entries for phone in entry.phones} - known)
     if 2 * len(usable) <= len(entries):
         raise KaldiMelError(
@@ -142,11 +164,10 @@ def _in_phones(path: Path, entries: list[Pronunciation], known: set[str]) -> lis
             f"{len(entries)} (the model lacks: {' '.join(foreign[:12])}).\n"
             "The dictionary belongs to another model. Use one with the model's phone set."
         )
-    if foreign:
-        _log.warning(
-            "%s: %d pronunciations are left out, as the model lacks their phones: %s",
-            path,
-            len(entries) - len(usable),
-            " ".join(foreign[:12]),
-        )
-    return usable
+    _log.warning(
+        "%s: %d pronunciations are left out, as the model lacks their phones: %s",
+        path,
+        len(entries) - len(usable),
+        " ".join(foreign[:12]),
+    )
+    return by_word(usable)

@@ -11,9 +11,11 @@ import numpy as np
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import read_bytes
 from kaldi_mel.formats.fst import parse_fst
-from kaldi_mel.formats.text import read_symbols
-from kaldi_mel.lexicon.base import Lang, Lexicon
+from kaldi_mel.formats.text import nfc, read_symbols
+from kaldi_mel.lexicon.base import Entries, Lang, Lexicon, Vary
+from kaldi_mel.lexicon.dictionary import Dictionary
 from kaldi_mel.lexicon.phones import check_phones, read_numbers, silence_by_name
+from kaldi_mel.lexicon.transducer import TransducerEntries
 from kaldi_mel.model.fst import Fst
 from kaldi_mel.system.system import System
 
@@ -24,7 +26,7 @@ _FILES = ("phones.txt", "words.txt", "L.fst", "oov.int", "phones/silence.csl",
 
 class LangDirectory(Lang):
     def __init__(self, path: Path, system: System) -> None:
-        self.path = path
+        self.path, self._system = path, system
         self.input_files = [path / name for name in _FILES if os.path.lexists(path / name)]
         self.phones = read_symbols(path / "phones.txt")
         check_phones(path / "phones.txt", self.phones, system)
@@ -55,6 +57,18 @@ class LangDirectory(Lang):
             )
         # `prepare_lang.sh --unk-fst` leaves disambiguation symbols in L.fst itself.
         return Lexicon(replace(fst, ilabel=fst.ilabel * np.isin(fst.ilabel, self._real_phones)))
+
+    @cached_property
+    def entries(self) -> Entries:  # type: ignore[override]
+        names = {index: nfc(name) for index, name in self.phone_names.items()}
+        return TransducerEntries(self._lexicon.fst, self.words, names, self.optional_silence)
+
+    def as_dictionary(self) -> Dictionary:
+        system = replace(self._system, phones=self.phones)
+        return Dictionary(self.path, self.entries, system, like=self)
+
+    def varied(self, vary: Vary) -> Lang:
+        return self.as_dictionary().varied(vary)
 
     def lexicon(self, words: Sequence[int]) -> Lexicon:  # noqa: ARG002
         return self._lexicon
