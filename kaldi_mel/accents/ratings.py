@@ -17,7 +17,7 @@ from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.prior import Prior, RatingModel, ScoreModel
 from kaldi_mel.run.jobs import Job, Jobs
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import first_labels
 from kaldi_mel.speaker.searches import Transcripts
 from kaldi_mel.speaker.words import PlacedWords, place_words
 from kaldi_mel.train import rating_model
@@ -151,16 +151,16 @@ def _measure_rated(
 ) -> tuple[list[list[float]], list[RatedSpeaker]]:
     """Each rated speaker's mean rating followed by their measures, and their rated words."""
     rows, speakers, keys = [], [], ratings.by_utterance.keys() | ratings.by_word.keys()
-    for voice in job.corpus.voices("measuring rated speakers"):
-        rated = [recording for recording in voice.recordings if nfc(recording.key) in keys]
-        labeller = Labeller(search.system, search, replace(voice, recordings=rated))
-        speech = labeller.start(source.hierarchy)
+    for data in job.corpus.load_each("measuring rated speakers"):
+        rated = [one for one in data.utterances if nfc(one.key) in keys]
+        labels = first_labels(search, replace(data, utterances=rated), source.hierarchy)
+        speech = labels.speech
         if too_little_speech(source, speech):
             continue
-        marks = [ratings.by_utterance.get(nfc(r.key), math.nan) for r in labeller.used]
+        marks = [ratings.by_utterance.get(nfc(r.key), math.nan) for r in labels.used]
         if not np.isnan(marks).all():
             rows.append([float(np.nanmean(marks)), *measure(source, speech).tolist()])
-        if speaker := _with_ratings(place_words(labeller, search, source), ratings):
+        if speaker := _with_ratings(place_words(labels, search, source), ratings):
             speakers.append(speaker)
     return rows, speakers
 
@@ -168,7 +168,7 @@ def _measure_rated(
 def _with_ratings(placed: PlacedWords, ratings: Ratings) -> RatedSpeaker | None:
     if placed.words is None:
         return None
-    keys = [nfc(recording.key) for recording in placed.recordings]
+    keys = [nfc(one.key) for one in placed.utterances]
     counts = np.bincount(placed.words.utterance)
     by_word = [
         ratings.by_word.get(key, [math.nan] * n) for key, n in zip(keys, counts, strict=True)

@@ -8,15 +8,15 @@ import numpy as np
 
 from kaldi_mel.assess.class_hmms import Token
 from kaldi_mel.console import log
-from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.errors import KaldiMelError, Reason
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.lexicon import Lang
-from kaldi_mel.model.arrays import Floats, Ints, run_starts
+from kaldi_mel.model.arrays import Ints, run_starts
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.run.inputs import Corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
 from kaldi_mel.speaker.data import UtteranceFeatures
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import Labels, first_labels
 from kaldi_mel.speaker.searches import Transcripts
 from kaldi_mel.train.selective import Shape
 
@@ -74,27 +74,16 @@ def find_tokens(
 ) -> list[list[Found]]:
     """The tokens of each task, over all speakers."""
     found: list[list[Found]] = [[] for _ in tasks]
-    used, skipped = 0, dict[str, str]()
-    for voice in corpus.voices("cutting tokens from speakers"):
-        labeller, accent = (
-            Labeller(search.system, search, voice),
-            voice.accent and nfc(voice.accent),
-        )
-        labeller.start(hierarchy)
-        used, skipped = used + len(labeller.used), skipped | labeller.skipped
-        for recording in labeller.used:
-            frames = labeller.frames(recording)
+    used, skipped = 0, dict[str, Reason]()
+    for speaker in corpus.load_each("cutting tokens from speakers"):
+        labels = first_labels(search, speaker, hierarchy)
+        accent = speaker.accent and nfc(speaker.accent)
+        used, skipped = used + len(labels.used), skipped | labels.skipped
+        for utterance in labels.used:
             for task, tokens in zip(tasks, found, strict=True):
                 tokens += (
-                    Found(voice.name, recording.key, start, label or accent or None, token)
-                    for start, label, token in _cut(
-                        labeller,
-                        search.lang.for_speaker(voice.name),
-                        hierarchy,
-                        recording,
-                        frames,
-                        task,
-                    )
+                    Found(speaker.name, utterance.key, start, label or accent or None, token)
+                    for start, label, token in _cut(labels, search, hierarchy, utterance, task)
                 )
     refuse_mostly_skipped(corpus.data, used, skipped)
     for key, reason in skipped.items():
@@ -109,17 +98,17 @@ def _runs(labels: Ints) -> Iterator[tuple[int, int, int]]:
 
 
 def _cut(
-    labeller: Labeller,
-    lang: Lang,
+    labels: Labels,
+    search: Transcripts,
     hierarchy: Hierarchy,
-    recording: UtteranceFeatures,
-    frames: Floats,
+    utterance: UtteranceFeatures,
     task: Task,
 ) -> Iterator[tuple[int, str | None, Token]]:
+    frames = labels.space.frames(utterance)
     if task.kind == "word":
-        runs, names = _word_runs(labeller, lang, hierarchy, recording, task)
+        runs, names = _word_runs(labels, search, hierarchy, utterance, task)
     else:
-        phones = _runs(hierarchy.phone_of_pdf[labeller.pdfs[recording]])
+        phones = _runs(hierarchy.phone_of_pdf[labels.pdfs[utterance.key]])
         runs, names = [run for run in phones if not hierarchy.silent[run[0]]], hierarchy.phones
     if task.kind != "accent":
         for index, start, end in runs:
@@ -130,15 +119,19 @@ def _cut(
 
 
 def _word_runs(
-    labeller: Labeller, lang: Lang, hierarchy: Hierarchy, recording: UtteranceFeatures, task: Task
+    labels: Labels,
+    search: Transcripts,
+    hierarchy: Hierarchy,
+    utterance: UtteranceFeatures,
+    task: Task,
 ) -> tuple[list[tuple[int, int, int]], Sequence[str]]:
     """Given alignments mark no words, so an utterance with a wanted word is aligned anew."""
-    if not any(w in task.classes for w, _ in lang.vocabulary.spell(recording.text or "")):
+    lang = search.lang.for_speaker(name := labels.speaker.name)
+    if not any(w in task.classes for w, _ in lang.vocabulary.spell(utterance.text or "")):
         return [], []
-    try:
-        alignment = labeller.align(recording, labeller.system.model.gmms)
-    except UnusableUtteranceError as reason:
-        log.warning("%s gives no words: %s", recording.key, reason)
+    [alignment] = search.align(name, [utterance], search.system.model.gmms, labels.space)
+    if isinstance(alignment, Reason):
+        log.warning("%s gives no words: %s", utterance.key, alignment)
         return [], []
     words = np.where(hierarchy.silent_pdf[alignment.pdfs], -1, alignment.word)
     return [run for run in _runs(words) if run[0] >= 0], alignment.words

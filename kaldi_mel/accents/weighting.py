@@ -9,7 +9,7 @@ from kaldi_mel.adapt.speech import Source, state_moments
 from kaldi_mel.console import log
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.run.jobs import Job, Jobs
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import first_labels
 from kaldi_mel.speaker.searches import LabelSource
 from kaldi_mel.train.speaker_weights import accent_weights
 
@@ -43,7 +43,7 @@ def speaker_weights(
 def _state_stats(job: Job, search: LabelSource, source: Source) -> dict[str, Floats]:
     """By speaker, each of shape (states, 2 dim + 1)."""
     found = {}
-    for voice in job.corpus.voices("weighing speakers"):
-        stats = Labeller(search.system, search, voice).start(source.hierarchy).stats(source.gmms)
-        found[voice.name] = spoken(source.hierarchy, state_moments(source, stats))
+    for speaker in job.corpus.load_each("weighing speakers"):
+        stats = first_labels(search, speaker, source.hierarchy).speech.stats(source.gmms)
+        found[speaker.name] = spoken(source.hierarchy, state_moments(source, stats))
     return found

@@ -12,17 +12,20 @@ import numpy as np
 from kaldi_mel.alignment.options import AlignOutputOptions
 from kaldi_mel.alignment.refinement import Refinement, Timed
 from kaldi_mel.alignment.speakers import Passes
-from kaldi_mel.alignment.tables import Row, Scored, ctm_lines, intervals, scored
+from kaldi_mel.alignment.tables import Row, Scored, intervals, scored
 from kaldi_mel.alignment.textgrids import TextGridWriter
 from kaldi_mel.boundaries.confidence import typical_goodness
 from kaldi_mel.console import progress
 from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.corpus.speakers import Utterance
+from kaldi_mel.errors import Reason
 from kaldi_mel.formats.archive import alignment_bytes, entry_bytes
+from kaldi_mel.formats.ctm import ctm_lines
 from kaldi_mel.formats.files import write_file, write_files, writing
 from kaldi_mel.run.jobs import Job
 from kaldi_mel.speaker.models import model_files, transform_entry
 from kaldi_mel.speaker.record import transcribed_keys
+from kaldi_mel.speaker.self_check import fails_self_check
 from kaldi_mel.store.seen import seen_file
 
 PARTS = ("words.ctm", "phones.ctm", "words.tsv", "phones.tsv")
@@ -32,9 +35,10 @@ PARTS = ("words.ctm", "phones.ctm", "words.tsv", "phones.tsv")
 class JobAlignments:
     parts: dict[str, Path]  # by the file that they go into
     utterances: list[tuple[float, Row]] = field(default_factory=list)  # with their scores
-    skipped: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, Reason] = field(default_factory=dict)
     unknown_words: Counter[str] = field(default_factory=Counter)
     back_offs: dict[str, str] = field(default_factory=dict)  # of the adaptation, by speaker
+    no_gain: list[str] = field(default_factory=list)  # the speakers who failed the self-check
 
 
 def align_job(
@@ -74,11 +78,13 @@ def align_job(
                 grids.flush()
             if ready.adapted and (notes := ready.adapted.profile.notes):
                 share.back_offs[speaker.name] = "; ".join(notes)
+            if ready.adapted and fails_self_check(ready.adapted.profile.measures):
+                share.no_gain.append(speaker.name)
             if ready.adapted and write.write_models:
                 files = model_files(system, speaker.name, ready.adapted)
-                files |= seen_file(transcribed_keys(ready.labeller))
+                files |= seen_file(transcribed_keys(ready.labels))
                 write_files(staged / "spk" / folders[speaker.name], files)
-            share.unknown_words.update(ready.labeller.unknown_words)
+            share.unknown_words.update(passes.search.unknown_words(ready.labels.speaker))
             transforms.append(transform_entry(speaker.name, ready.transform, ready.gmms.dim))
     if system.is_sat or corpus.transforms or passes.model.transform is not None:
         write_file(staged / f"trans.{job.number}", b"".join(transforms))

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from kaldi_mel.adapt.methods import METHODS
 from kaldi_mel.alignment.refinement import AlignedUtterance
 from kaldi_mel.corpus.speakers import Speaker
-from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.errors import Reason
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.run.inputs import Corpus
 from kaldi_mel.run.model import Model
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.data import FeatureSpace
+from kaldi_mel.speaker.labelling import Labels, first_labels, no_labels
 from kaldi_mel.speaker.loop import Adapted, Plan, adapt_speaker
 from kaldi_mel.speaker.searches import Transcripts
 
@@ -29,31 +30,31 @@ class Ready:
     """A speaker with the model that their last pass uses."""
 
     speaker: Speaker
-    labeller: Labeller
+    search: Transcripts
+    labels: Labels  # that the model was adapted on
     gmms: Gmms
+    space: FeatureSpace
     transform: Floats | None  # for trans.JOB
     adapted: Adapted | None
 
     def paths(
-        self, skipped: dict[str, str], keys: Collection[str] = ()
+        self, skipped: dict[str, Reason], keys: Collection[str] = ()
     ) -> Iterator[AlignedUtterance]:
         """Of all utterances, or those of `keys`. One with no path goes into `skipped`."""
-        voice = self.labeller.voice
-        recordings = {recording.key: recording for recording in voice.recordings}
-        for utterance in self.speaker.utterances:
-            if keys and utterance.key not in keys:
+        data = self.labels.speaker
+        wanted = [one for one in data.utterances if not keys or one.key in keys]
+        found = zip(
+            wanted, self.search.align(data.name, wanted, self.gmms, self.space), strict=True
+        )
+        for utterance in (u for u in self.speaker.utterances if not keys or u.key in keys):
+            if utterance.key in data.unusable:
+                skipped[utterance.key] = data.unusable[utterance.key]
                 continue
-            if (recording := recordings.get(utterance.key)) is None:
-                skipped[utterance.key] = voice.unusable[utterance.key]
-                continue
-            try:
-                alignment = self.labeller.align(recording, self.gmms)
-            except UnusableUtteranceError as reason:
-                skipped[utterance.key] = str(reason)
-                continue
-            yield AlignedUtterance(
-                utterance, alignment, self.labeller.frames(recording), recording.raw
-            )
+            features, path = next(found)
+            if isinstance(path, Reason):
+                skipped[utterance.key] = path
+            else:
+                yield AlignedUtterance(utterance, path, self.space.frames(features), features.raw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +67,16 @@ class Passes:
     hierarchy: Hierarchy | None  # of a SAT system, for its transforms
 
     def ready(self, corpus: Corpus, speaker: Speaker) -> Ready:
-        system, voice = self.model.system, corpus.voice(speaker, keep_raw=True)
-        labeller = Labeller(system, self.search, voice)
+        system, search, data = self.model.system, self.search, corpus.load(speaker, keep_raw=True)
+        labels, adapted = no_labels(search, data), None
         if self.plan:
-            adapted = adapt_speaker(self.plan, labeller)
-            gmms, labeller.transform = adapted.model()
-            labeller.offset = None  # it is no part of the adapted model
-            return Ready(speaker, labeller, gmms, labeller.transform, adapted)
-        gmms, labeller.transform = self.model.for_speaker(voice.name, voice.transform)
-        if not self.hierarchy or labeller.transform is not None:
-            return Ready(speaker, labeller, gmms, labeller.transform, None)
-        transform = labeller.start(self.hierarchy).transform
-        if system.mfa:  # `mfa align` makes one pass, with final.alimdl
-            labeller.transform = None
-        elif transform is not None:
-            gmms = system.model.gmms
-        return Ready(speaker, labeller, gmms, transform, None)
+            adapted, labels = adapt_speaker(self.plan, search, data)
+            gmms, transform = adapted.model()
+        else:
+            gmms, transform = self.model.for_speaker(data.name, data.transform)
+        space = FeatureSpace(transform)  # the channel's offset is no part of an adapted model
+        if not self.plan and self.hierarchy and transform is None:
+            transform = first_labels(search, data, self.hierarchy).space.transform
+            if transform is not None and not system.mfa:  # `mfa align` keeps to final.alimdl
+                gmms, space = system.model.gmms, FeatureSpace(transform)
+        return Ready(speaker, search, labels, gmms, space, transform, adapted)

@@ -33,10 +33,6 @@ def intervals(
     return list(words.values()), phones
 
 
-def ctm_lines(key: str, tier: Sequence[Interval]) -> str:
-    return "".join(f"{key} 1 {start:.3f} {end - start:.3f} {label}\n" for start, end, label in tier)
-
-
 @dataclass(frozen=True, eq=False)
 class Scored:
     """An utterance without its pauses, in seconds from its start."""

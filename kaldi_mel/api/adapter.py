@@ -27,7 +27,6 @@ from kaldi_mel.options import DecodeOptions
 from kaldi_mel.run.model import read_model
 from kaldi_mel.run.plan import read_plan, read_recogniser, read_search
 from kaldi_mel.speaker.data import SpeakerData
-from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.loop import Adapted, adapt_speaker
 from kaldi_mel.speaker.models import model_files
 from kaldi_mel.speaker.record import size_record, speaker_record
@@ -143,26 +142,26 @@ class Adapter:
         """The model for the speech so far."""
         if self._model is None:
             cmvn = self._own_cmvn if self._given_cmvn is None else self._given_cmvn
-            labeller = Labeller(self._system, self._search, self._voice(cmvn))
-            adapted = adapt_speaker(self._plan, labeller)
+            adapted, labels = adapt_speaker(self._plan, self._search, self._speaker(cmvn))
             summary = summary_of(
-                speaker_record(labeller, adapted.profile) | size_record(self._system, adapted)
+                speaker_record(self._search, labels, adapted.profile)
+                | size_record(self._system, adapted)
             )
             origin = _Origin(self._system, self._inputs, self._decoding, self._decoders)
             self._model = AdaptedModel(origin, adapted, cmvn, summary)
         return self._model
 
-    def _voice(self, cmvn: Floats) -> SpeakerData:
+    def _speaker(self, cmvn: Floats) -> SpeakerData:
         is_aligned = any(pdfs is not None for _, _, pdfs in self._utterances.values())
-        voice = SpeakerData(
+        speaker = SpeakerData(
             "speaker", float(cmvn[0, -1]), self._source.transform, is_aligned=is_aligned
         )
         for key, (raw, text, pdfs) in self._utterances.items():
             try:
-                voice.add(key, self._system.features.finish(usable(raw), cmvn), text, pdfs)
-            except UnusableUtteranceError as reason:
-                voice.unusable[key] = str(reason)
-        return voice
+                speaker.add(key, self._system.features.finish(usable(raw), cmvn), text, pdfs)
+            except UnusableUtteranceError as error:
+                speaker.unusable[key] = error.reason
+        return speaker
 
 
 @dataclass(frozen=True)

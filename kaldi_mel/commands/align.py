@@ -33,6 +33,7 @@ from kaldi_mel.run.jobs import Jobs
 from kaldi_mel.run.plan import hierarchy_for, read_plan, transcripts_for
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import NO_SPEAKER, refuse_mostly_skipped, write_unknown_words
+from kaldi_mel.speaker.self_check import warn_of_no_gain
 from kaldi_mel.store.names import file_names
 from kaldi_mel.store.output import open_output
 from kaldi_mel.system.system import SIDE_FILES
@@ -119,10 +120,11 @@ def align(
         write_file(staged / "num_jobs", f"{len(shares)}\n")
         output.publish()
     _warn_of_back_offs(shares)
+    warn_of_no_gain([name for share in shares for name in share.no_gain])
     if doubtful:
         count = counted(len(doubtful), "utterance")
         log.info("%s to check by ear: see the top of %s", count, ali_dir / "utterances.tsv")
-    return Aligned(aligned, skipped, dict(unknown), doubtful, learnt.gain if learnt else None)
+    return Aligned(aligned, dict(skipped), dict(unknown), doubtful, learnt.gain if learnt else None)
 
 
 def _warn_of_back_offs(shares: Sequence[JobAlignments]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kaldi_mel.commands.spec import Command
-from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.errors import Reason, UnusableUtteranceError
 from kaldi_mel.lexicon import read_lang
 from kaldi_mel.options import (
     AlignOptions,
@@ -21,7 +21,8 @@ from kaldi_mel.run.inputs import read_inputs
 from kaldi_mel.run.plan import read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus, refuse_mostly_unusable
 from kaldi_mel.run.skipped import without_silent
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.data import FeatureSpace
+from kaldi_mel.speaker.searches import Transcripts
 from kaldi_mel.system.constant_features import refuse_constant_features
 
 
@@ -61,19 +62,21 @@ def check(
     skipped = check_corpus(corpus, search, thorough=True)
     read_plan(system, lexicon, method, choice, hierarchy.hierarchy)
     used, unknown = 0, set[str]()
-    for voice in corpus.voices("checking speakers"):
-        labeller = Labeller(system, search, voice)
-        gmms, labeller.transform = model.for_speaker(voice.name, voice.transform)
-        skipped |= voice.unusable
-        for recording in voice.recordings:
+    for speaker in corpus.load_each("checking speakers"):
+        gmms, transform = model.for_speaker(speaker.name, speaker.transform)
+        failed, heard = dict[str, Reason](), []
+        for utterance in speaker.utterances:
             try:
-                refuse_constant_features(system, recording.frames)
-                if not (voice.is_aligned or labeller.is_unsupervised):
-                    labeller.align(recording, gmms)
-                used += 1
-            except UnusableUtteranceError as reason:
-                skipped[recording.key] = str(reason)
-        unknown |= labeller.unknown_words.keys()
+                refuse_constant_features(system, utterance.frames)
+                heard.append(utterance)
+            except UnusableUtteranceError as error:
+                failed[utterance.key] = error.reason
+        if isinstance(search, Transcripts) and not speaker.is_aligned:
+            paths = search.align(speaker.name, heard, gmms, FeatureSpace(transform))
+            failed |= {u.key: p for u, p in zip(heard, paths, strict=True) if isinstance(p, Reason)}
+            unknown |= search.unknown_words(speaker).keys()
+        used += len(speaker.utterances) - len(failed)
+        skipped |= speaker.unusable | failed
     yield f"data: {len(corpus.speakers)} speakers, {used} usable utterances, {len(skipped)} skipped"
     yield from (f"skipped {key}: {reason}" for key, reason in skipped.items())
     if unknown:

@@ -7,6 +7,7 @@ from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.assess.accent import accent_scores
 from kaldi_mel.commands.spec import Command
 from kaldi_mel.console import log
+from kaldi_mel.errors import Reason
 from kaldi_mel.lexicon import read_lang
 from kaldi_mel.options import (
     AlignOptions,
@@ -22,7 +23,7 @@ from kaldi_mel.run.inputs import read_inputs
 from kaldi_mel.run.plan import given_priors, hierarchy_for, read_search, read_start, require_prior
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import first_labels
 
 Leads = tuple[str, dict[str, float]]  # a speaker, with every accent's lead over native, best first
 
@@ -49,15 +50,15 @@ def detect_accent(
     tree = hierarchy_for(system, lexicon, hierarchy.hierarchy)
     start = read_start(system, tree, given_priors(choice))
     check_corpus(corpus, search)
-    used, skipped = 0, dict[str, str]()
-    for voice in corpus.voices("listening to speakers"):
-        labeller = Labeller(system, search, voice)
-        speech = labeller.start(tree, recentre=True)
-        used += len(labeller.used)
-        skipped |= labeller.skipped
+    used, skipped = 0, dict[str, Reason]()
+    for speaker in corpus.load_each("listening to speakers"):
+        labels = first_labels(search, speaker, tree, recentre=True)
+        speech = labels.speech
+        used += len(labels.used)
+        skipped |= labels.skipped
         if reason := too_little_speech(start.source, speech):
-            log.warning("%s: the accent is a guess (%s)", voice.name, reason)
-        yield voice.name, accent_scores(start.source, list(start.priors.values()), speech, choice)
+            log.warning("%s: the accent is a guess (%s)", speaker.name, reason)
+        yield speaker.name, accent_scores(start.source, list(start.priors.values()), speech, choice)
     refuse_mostly_skipped(corpus.data, used, skipped)
 
 

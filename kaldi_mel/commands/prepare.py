@@ -7,7 +7,7 @@ import numpy as np
 
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import log
-from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.errors import KaldiMelError, Reason
 from kaldi_mel.formats.stored import save
 from kaldi_mel.lexicon import read_lang
 from kaldi_mel.model.arrays import Floats
@@ -19,7 +19,7 @@ from kaldi_mel.run.model import read_model
 from kaldi_mel.run.plan import hierarchy_for, transcripts_for
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import first_labels
 from kaldi_mel.speaker.searches import Transcripts
 from kaldi_mel.store.output import open_output
 from kaldi_mel.store.priors import HIERARCHY_FILE, hierarchy_facts
@@ -39,7 +39,7 @@ class _NodeSums:
     moments: Floats  # (Gaussians of all nodes + 1, 2 dim + 1)
     fit: Floats  # (nodes,), log-likelihoods
     used: int
-    skipped: dict[str, str]
+    skipped: dict[str, Reason]
 
 
 def prepare(
@@ -103,13 +103,13 @@ def _em_round(jobs: Jobs, search: Transcripts, hierarchy: Hierarchy, round_: int
 def _accumulate(job: Job, search: Transcripts, hierarchy: Hierarchy) -> _NodeSums:
     nodes = hierarchy.node_gmms(search.system.model.gmms)
     moments, fit = np.zeros(nodes.packed.shape), np.zeros(nodes.num_pdfs)
-    used, skipped = 0, dict[str, str]()
-    for voice in job.corpus.voices("accumulating over speakers"):
-        labeller = Labeller(search.system, search, voice)
-        for expanded, pdfs in labeller.start(hierarchy).blocks():
+    used, skipped = 0, dict[str, Reason]()
+    for speaker in job.corpus.load_each("accumulating over speakers"):
+        labels = first_labels(search, speaker, hierarchy)
+        for expanded, pdfs in labels.speech.blocks():
             accumulate_nodes(hierarchy, nodes, expanded, pdfs, moments, fit)
-        used += len(labeller.used)
-        skipped |= labeller.skipped
+        used += len(labels.used)
+        skipped |= labels.skipped
     return _NodeSums(moments, fit, used, skipped)
 
 

@@ -1,18 +1,16 @@
 """Alignment directories and directories of speaker transforms."""
 
-import os
 import re
-import tempfile
-import weakref
 from collections.abc import Collection, Container
 from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.formats.archive import read_alignment, read_archive
 from kaldi_mel.formats.files import read_bytes
 from kaldi_mel.formats.matrix import read_matrix
+from kaldi_mel.formats.spool import Spool
 from kaldi_mel.formats.text import nfc, read_text
 from kaldi_mel.formats.tree import parse_tree, tree_bytes
 from kaldi_mel.model.arrays import Floats, Ints
@@ -51,9 +49,8 @@ class Alignments:
             system.tree
         ):
             raise self._foreign(tree, "expected the model's tree, found another")
-        self._spool = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self._spool.close)
-        self._index: dict[str, tuple[int, int, int]] = {}
+        self._spool = Spool()
+        self._index: dict[str, tuple[int, int, int]] = {}  # its file, entry and length
         transitions = system.model.transitions
         pdf_of_id = transitions.table.pdf.astype(np.int32)
         for number, file in enumerate(self._files):
@@ -69,9 +66,7 @@ class Alignments:
                         file,
                         f"utterance {key}: expected a path through the model's HMMs, found none",
                     )
-                self._index[key] = (number, self._spool.tell(), len(ids))
-                self._spool.write(pdf_of_id[ids].tobytes())
-        self._spool.flush()
+                self._index[key] = (number, self._spool.add(pdf_of_id[ids]), len(ids))
 
     def __reduce__(self) -> tuple[type["Alignments"], tuple[Path, System, Collection[str]]]:
         """A job in another process reads them for itself."""
@@ -86,7 +81,7 @@ class Alignments:
     def check_length(self, key: str, frames: int) -> None:
         number, _, length = self._index.get(nfc(key), (0, 0, 0))
         if length == 0:
-            raise UnusableUtteranceError("missing from the alignments")
+            raise UnusableUtteranceError("missing from the alignments", Fault.NOT_IN_ALIGNMENTS)
         if length != frames:
             raise KaldiMelError(
                 f"{self._files[number]}: utterance {key} has {length} frames, but its features have "
@@ -95,11 +90,7 @@ class Alignments:
 
     def pdfs(self, key: str, frames: int) -> Ints:
         self.check_length(key, frames)
-        start = self._index[nfc(key)][1]
-        if hasattr(os, "pread"):  # forked jobs share the file's position
-            return np.frombuffer(os.pread(self._spool.fileno(), 4 * frames, start), dtype=np.int32)
-        self._spool.seek(start)
-        return np.frombuffer(self._spool.read(4 * frames), dtype=np.int32)
+        return self._spool.get(self._index[nfc(key)][1])
 
 
 def read_transforms(path: Path, dim: int, wanted: Container[str]) -> dict[str, Floats]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from kaldi_mel.corpus.speakers import Data, Speaker, Utterance
-from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.features.pipeline import MAX_VALUE, FeatureSpec, cmvn_stats, usable
 from kaldi_mel.model.arrays import Floats
 
@@ -84,7 +84,9 @@ class SpeakerFeatures:
     def _audio(self, utterance: Utterance) -> tuple[Path | bytes, str]:
         """The utterance's recording, and its name for messages."""
         if utterance.audio is None:
-            raise UnusableUtteranceError("missing from feats.scp, wav.scp or segments")
+            raise UnusableUtteranceError(
+                "missing from feats.scp, wav.scp or segments", Fault.MISSING_KEY
+            )
         if isinstance(utterance.audio, Path):
             return utterance.audio, str(utterance.audio)
         sound = _sound(self._data, utterance.recording, utterance.audio)

@@ -12,6 +12,7 @@ from kaldi_mel.options import HierarchyOption, Options, PriorOptions, option
 from kaldi_mel.run.jobs import Job
 from kaldi_mel.run.plan import check_accent, given_priors, read_start
 from kaldi_mel.speaker.held_out import LAST_FOLDS
+from kaldi_mel.speaker.labelling import with_fitted_transform
 from kaldi_mel.speaker.models import transform_entry
 from kaldi_mel.speaker.searches import Recogniser
 from kaldi_mel.store.manifest import refuse_unfinished
@@ -64,13 +65,16 @@ def read_unsupervised(
 
 def adapted_scores(shared: Unsupervised, last: Pass, staged: Path, job: Job) -> ScoredSpeakers:
     """Also stages `trans.JOB`: each speaker's fMLLR for the source model, as Kaldi's step leaves."""
-    source, voices = shared.start.source, job.corpus.voices("decoding speakers")
+    source, system = shared.start.source, shared.recogniser.system
+    speakers = job.corpus.load_each("decoding speakers")
     with writing(staged / f"trans.{job.number}") as transforms:
-        for voice, labels in zip(voices, last.labels(job.number), strict=True):
-            labeller = shared.labeller(voice)
-            yield voice, resume(shared, last, labeller, labels, LAST_FOLDS)[0]
-            if reason := too_little_speech(source, labeller.speech()):
-                log.warning("%s is not adapted to: %s", voice.name, reason)
-            elif voice.transform is None:
-                labeller.fit_transform(source.hierarchy, warp=True)
-            transforms.write(transform_entry(voice.name, labeller.transform, source.gmms.dim))
+        for speaker, kept in zip(speakers, last.labels(job.number), strict=True):
+            labels, scores, _ = resume(shared, last, speaker, kept, LAST_FOLDS)
+            yield speaker, scores
+            if reason := too_little_speech(source, labels.speech):
+                log.warning("%s is not adapted to: %s", speaker.name, reason)
+            elif speaker.transform is None:
+                labels = (
+                    with_fitted_transform(system, labels, source.hierarchy, warp=True) or labels
+                )
+            transforms.write(transform_entry(speaker.name, labels.space.transform, source.gmms.dim))

@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.errors import Reason, UnusableUtteranceError
+from kaldi_mel.formats.ctm import ctm_lines
 from kaldi_mel.formats.files import writing
 from kaldi_mel.model.arrays import Floats, affine
 from kaldi_mel.model.scoring import Scorer
@@ -30,36 +31,36 @@ class JobHypotheses:
     """One job's words for each utterance, and the reason for each that has none."""
 
     hypotheses: dict[str, list[str]]
-    skipped: dict[str, str]
+    skipped: dict[str, Reason]
     ctm: Path  # its part of the CTM file
 
 
 def own_scores(model: Model, job: Job) -> ScoredSpeakers:
     """Each speaker's model as it stands."""
     scored = None
-    for voice in job.corpus.voices("decoding speakers"):
-        gmms, transform = model.for_speaker(voice.name, voice.transform)
+    for speaker in job.corpus.load_each("decoding speakers"):
+        gmms, transform = model.for_speaker(speaker.name, speaker.transform)
         if gmms is not scored:
             scored, scorer = gmms, Scorer(gmms)
-        yield voice, partial(_scores, scorer, transform)
+        yield speaker, partial(_scores, scorer, transform)
 
 
-def _scores(scorer: Scorer, transform: Floats | None, recording: UtteranceFeatures) -> Scores:
-    frames = recording.frames
+def _scores(scorer: Scorer, transform: Floats | None, utterance: UtteranceFeatures) -> Scores:
+    frames = utterance.frames
     return scores_of(scorer, frames if transform is None else affine(transform, frames))
 
 
 def search_best_paths(job: Job, recogniser: Recogniser, source: ScoreSource) -> JobHypotheses:
-    skipped: dict[str, str] = {}
+    skipped: dict[str, Reason] = {}
 
     def hypotheses() -> Iterator[tuple[str, "Hypothesis"]]:
-        for voice, scores in source(job):
-            skipped.update(voice.unusable)
-            for recording in voice.recordings:
+        for speaker, scores in source(job):
+            skipped.update(speaker.unusable)
+            for utterance in speaker.utterances:
                 try:
-                    yield recording.key, recogniser.decoder.recognise(scores(recording))
-                except UnusableUtteranceError as reason:
-                    skipped[recording.key] = str(reason)
+                    yield utterance.key, recogniser.decoder.recognise(scores(utterance))
+                except UnusableUtteranceError as error:
+                    skipped[utterance.key] = error.reason
 
     share = collect(job, hypotheses())
     share.skipped.update(skipped)
@@ -71,10 +72,9 @@ def collect(job: Job, hypotheses: Iterable[tuple[str, "Hypothesis"]]) -> JobHypo
     with writing(share.ctm) as ctm:
         for key, found in hypotheses:
             share.hypotheses[key] = found.words
-            rows = zip(found.words, found.spans, found.confidences, strict=True)
-            for word, (start, stop), confidence in rows:
-                times = f"{start * shift:.3f} {(stop - start) * shift:.3f}"
-                ctm.write(f"{key} 1 {times} {word} {confidence:.3f}\n".encode())
+            timed = zip(found.spans, found.words, strict=True)
+            words = [(start * shift, stop * shift, word) for (start, stop), word in timed]
+            ctm.write(ctm_lines(key, words, found.confidences).encode())
     return share
 
 

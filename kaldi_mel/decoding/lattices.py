@@ -14,7 +14,7 @@ import numpy as np
 
 from kaldi_mel.console import progress
 from kaldi_mel.decoding.best_paths import JobHypotheses, ScoreSource, collect
-from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.errors import Fault, KaldiMelError, Reason
 from kaldi_mel.formats.archive import entry_bytes, read_alignment, read_archive
 from kaldi_mel.formats.files import write_file, writing
 from kaldi_mel.formats.matrix import matrix_bytes
@@ -55,7 +55,7 @@ def link_transitions(model: Model, decode_dir: Path) -> None:
 def _search_share(
     job: Job, model: Model, search: LatticeSearch, source: ScoreSource | None, staged: Path
 ) -> JobHypotheses:
-    number, options, unusable = job.number, search.options, dict[str, str]()
+    number, options, unusable = job.number, search.options, dict[str, Reason]()
     # Kaldi gives meanings to the colons and bars in a path, so it runs among plain names.
     job.file("graph").symlink_to((search.graph_dir / "HCLG.fst").absolute())
     write_file(job.file("model"), model.system.files.read("final.mdl"))
@@ -91,7 +91,13 @@ def _search_share(
         ),
     )
     keys = (u.key for speaker in job.corpus.speakers for u in speaker.utterances)
-    share.skipped.update({k: unusable.get(k, "no path") for k in keys if k not in share.hypotheses})
+    share.skipped.update(
+        {
+            k: unusable.get(k, Reason("no path", Fault.NO_PATH))
+            for k in keys
+            if k not in share.hypotheses
+        }
+    )
     return share
 
 
@@ -139,15 +145,15 @@ def _confidences(job: Job, scale: float) -> dict[str, list[tuple[float, float]]]
 
 
 def _likelihoods(
-    job: Job, model: Model, source: ScoreSource, unusable: dict[str, str]
+    job: Job, model: Model, source: ScoreSource, unusable: dict[str, Reason]
 ) -> Iterator[bytes]:
-    """An archive of each recording's log-likelihoods. Adds the other utterances to `unusable`."""
+    """An archive of each utterance's log-likelihoods. Adds the other utterances to `unusable`."""
     columns = integer(model.system.model.gmms.num_pdfs)
-    for voice, scores in source(job):
-        unusable.update(voice.unusable)
-        for recording in voice.recordings:
-            yield entry_bytes(recording.key, token("FM") + integer(len(recording.frames)) + columns)
-            yield from (run.astype("<f4", copy=False).tobytes() for run in scores(recording))
+    for speaker, scores in source(job):
+        unusable.update(speaker.unusable)
+        for utterance in speaker.utterances:
+            yield entry_bytes(utterance.key, token("FM") + integer(len(utterance.frames)) + columns)
+            yield from (run.astype("<f4", copy=False).tobytes() for run in scores(utterance))
 
 
 def _models(job: Job, model: Model) -> Iterator[bytes]:
@@ -161,17 +167,17 @@ def _key(index: int) -> str:
     return f"{index:09d}"
 
 
-def _write_features(job: Job, model: Model) -> dict[str, str]:
+def _write_features(job: Job, model: Model) -> dict[str, Reason]:
     """Returns the reason for each utterance that has no features."""
-    owners, unusable = dict[str, str](), dict[str, str]()
+    owners, unusable = dict[str, str](), dict[str, Reason]()
     with writing(job.file("feats")) as archive:
-        for index, voice in enumerate(map(job.corpus.voice, job.corpus.speakers)):
-            _, transform = model.for_speaker(voice.name, voice.transform)
-            unusable |= voice.unusable
-            for recording in voice.recordings:
-                frames = recording.frames
+        for index, speaker in enumerate(map(job.corpus.load, job.corpus.speakers)):
+            _, transform = model.for_speaker(speaker.name, speaker.transform)
+            unusable |= speaker.unusable
+            for utterance in speaker.utterances:
+                frames = utterance.frames
                 frames = frames if transform is None else affine(transform, frames)
-                archive.write(entry_bytes(recording.key, matrix_bytes(frames)))
-                owners[recording.key] = _key(index)
+                archive.write(entry_bytes(utterance.key, matrix_bytes(frames)))
+                owners[utterance.key] = _key(index)
     write_file(job.file("utt2spk"), "".join(f"{key} {owner}\n" for key, owner in owners.items()))
     return unusable

@@ -9,6 +9,7 @@ from pathlib import Path
 from kaldi_mel.adapt.auto.auto import starting_model
 from kaldi_mel.adapt.speech import Source
 from kaldi_mel.console import counted, log
+from kaldi_mel.errors import Reason
 from kaldi_mel.formats.files import writing
 from kaldi_mel.model.arrays import Ints
 from kaldi_mel.model.gmm import Gmms
@@ -17,8 +18,8 @@ from kaldi_mel.options import MethodOptions, PriorOptions
 from kaldi_mel.run.jobs import Job, Jobs
 from kaldi_mel.speaker.data import SpeakerData
 from kaldi_mel.speaker.held_out import EARLY_FOLDS, HeldOutScores, Normalisation, normalise
-from kaldi_mel.speaker.labelling import Labeller
-from kaldi_mel.speaker.loop import Start, choose_accent
+from kaldi_mel.speaker.labelling import Labels, decoded, first_labels, no_labels
+from kaldi_mel.speaker.loop import Start, alternate, choose_accent
 from kaldi_mel.speaker.pooling import Pool, others_model, pooled_model, suits
 from kaldi_mel.speaker.searches import Recogniser
 
@@ -36,20 +37,17 @@ class Unsupervised:
     pools: bool
     accents: Mapping[str, str] = field(default_factory=dict)  # by speaker, to pool them apart
 
-    def labeller(self, voice: SpeakerData) -> Labeller:
-        return Labeller(self.recogniser.system, self.recogniser, voice)
-
     def model_of(self, group: Group) -> Source:
         """The source, or the model of the group's prior."""
         return starting_model(self.start.of(group[0]), MethodOptions())[1]
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
+class PassLabels:
     """What a pass leaves of one speaker for the next."""
 
     pdfs: dict[str, Ints]  # of each frame, by utterance
-    skipped: dict[str, str]  # the reason for each other utterance
+    skipped: dict[str, Reason]  # the reason for each other utterance
     group: Group
     normalisation: Normalisation
     is_member: bool  # whether their statistics are in the group's pool
@@ -60,11 +58,12 @@ class Labels:
 class Pass:
     """A finished pass."""
 
-    folder: Path  # has each job's `Labels`
+    number: int  # from 1
+    folder: Path  # has each job's `PassLabels`
     jobs: int
     pools: Mapping[Group, Pool]
 
-    def labels(self, job: int) -> Iterator[Labels]:
+    def labels(self, job: int) -> Iterator[PassLabels]:
         with (self.folder / f"{_LABELS}.{job}").open("rb") as file:
             while file.peek(1):
                 yield pickle.load(file)  # from the run's own scratch space
@@ -79,25 +78,28 @@ class _Sums:
 
 def run_passes(jobs: Jobs, shared: Unsupervised, count: int) -> Pass:
     """Decodes `count` times: with the speaker-independent model, and then with adapted ones."""
-    last: Pass | None = None
-    for number in range(1, count + 1):
-        under = {
+
+    def adapt(last: Pass) -> dict[Group, Gmms]:
+        return {
             group: gmms
-            for group, pool in (last.pools if last else {}).items()
+            for group, pool in last.pools.items()
             if (gmms := pooled_model(shared.model_of(group), pool.stats))
         }
-        totals, counts, shares = dict[Group, Stats](), Counter[str](), 0
-        for sums in jobs.run(f"pass.{number}", _label_share, shared, last, under):
+
+    def decode(last: Pass | None, under: Mapping[Group, Gmms]) -> Pass:
+        number = last.number + 1 if last else 1
+        totals, counts, done = dict[Group, Stats](), Counter[str](), 0
+        for sums in jobs.run(f"pass.{number}", _label_job, shared, last, under):
             totals |= {
                 group: _plus(totals.get(group), stats) for group, stats in sums.stats.items()
             }
-            folder, counts, shares = sums.folder, counts + sums.counts, shares + 1
+            folder, counts, done = sums.folder, counts + sums.counts, done + 1
         pools = {g: Pool(s, under.get(g) or shared.model_of(g).gmms) for g, s in totals.items()}
-        last = Pass(folder, shares, pools)
         found = [f"{counted(times, 'speaker')} {what}" for what, times in sorted(counts.items())]
         log.info("pass %d: %s", number, "; ".join(found))
-    assert last is not None
-    return last
+        return Pass(number, folder, done, pools)
+
+    return alternate(decode(None, {}), adapt, decode, count)
 
 
 def _plus(total: Stats | None, stats: Stats) -> Stats:
@@ -105,48 +107,48 @@ def _plus(total: Stats | None, stats: Stats) -> Stats:
 
 
 def resume(
-    shared: Unsupervised, last: Pass, labeller: Labeller, labels: Labels, folds: int
-) -> tuple[HeldOutScores, bool]:
-    """The speaker's models from the last pass's labels, and whether they start from the pool."""
-    recordings = labeller.voice.recordings
-    labeller.pdfs = {r: labels.pdfs[r.key] for r in recordings if r.key in labels.pdfs}
-    source, start, pooled = shared.start.source, shared.model_of(labels.group), None
-    if pool := last.pools.get(labels.group):
-        speech = replace(labeller.given_speech(), transform=labels.normalisation.transform)
-        pooled = others_model(start, pool, speech if labels.is_member else None)
+    shared: Unsupervised, last: Pass, speaker: SpeakerData, kept: PassLabels, folds: int
+) -> tuple[Labels, HeldOutScores, bool]:
+    """The last pass's labels, the speaker's models from them, and whether those start from the pool."""
+    labels = replace(no_labels(shared.recogniser, speaker), pdfs=kept.pdfs)
+    source, start, pooled = shared.start.source, shared.model_of(kept.group), None
+    if pool := last.pools.get(kept.group):
+        speech = replace(labels.speech, transform=kept.normalisation.transform)
+        pooled = others_model(start, pool, speech if kept.is_member else None)
         # Labels that came from the pool's model would favour it, so a member is not tested again.
-        if pooled and not (labels.suits_pool or suits(source, pooled, start, speech)):
+        if pooled and not (kept.suits_pool or suits(source, pooled, start, speech)):
             pooled = None
-    scores = HeldOutScores(source, pooled or start, labeller, labels.normalisation, folds)
-    return scores, pooled is not None
+    system = shared.recogniser.system
+    scores = HeldOutScores(system, source, pooled or start, labels, kept.normalisation, folds)
+    return labels, scores, pooled is not None
 
 
-def _label_share(
+def _label_job(
     job: Job, shared: Unsupervised, last: Pass | None, under: Mapping[Group, Gmms]
 ) -> _Sums:
     """`under` has the models that this pass's statistics are taken under, where not the start's."""
     sums, earlier = _Sums(job.folder, {}, Counter()), last.labels(job.number) if last else None
+    search = shared.recogniser
     with writing(job.file(_LABELS)) as file:
-        for voice in job.corpus.voices("labelling speakers"):
-            labeller = shared.labeller(voice)
+        for speaker in job.corpus.load_each("labelling speakers"):
             if last and earlier:
-                group = (labels := next(earlier)).group
-                scores, is_member = resume(shared, last, labeller, labels, EARLY_FOLDS)
-                labeller.decode(scores)
+                group = (kept := next(earlier)).group
+                labels, scores, is_member = resume(shared, last, speaker, kept, EARLY_FOLDS)
+                labels = decoded(search, labels, scores)
                 done = "adapted from the other speakers' model" if is_member else "adapted alone"
             else:
-                speech = labeller.start(shared.start.source.hierarchy)
-                accent = choose_accent(shared.start, shared.choice, speech, voice.accent)
-                group, is_member = (accent, shared.accents.get(voice.name, "")), shared.pools
+                labels = first_labels(search, speaker, shared.start.source.hierarchy)
+                accent = choose_accent(shared.start, shared.choice, labels.speech, speaker.accent)
+                group, is_member = (accent, shared.accents.get(speaker.name, "")), shared.pools
                 done = f"given prior {accent}" if accent in shared.start.priors else "decoded"
             sums.counts[done] += 1
             base = shared.model_of(group)
             base = replace(base, gmms=under[group]) if is_member and group in under else base
-            found = normalise(base, labeller)
+            found = normalise(search.system, base, labels)
             if is_member:
-                speech = replace(labeller.given_speech(), transform=found.transform)
+                speech = replace(labels.speech, transform=found.transform)
                 sums.stats[group] = _plus(sums.stats.get(group), speech.stats(base.gmms))
-            pdfs = {recording.key: pdfs for recording, pdfs in labeller.pdfs.items()}
             tested = is_member and last is not None  # after the first pass, all are in untested
-            pickle.dump(Labels(pdfs, labeller.skipped, group, found, is_member, tested), file)
+            kept = PassLabels(dict(labels.pdfs), labels.skipped, group, found, is_member, tested)
+            pickle.dump(kept, file)
     return sums

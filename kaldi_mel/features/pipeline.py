@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.errors import Fault, UnusableUtteranceError
 from kaldi_mel.features.front_end import FrontEnd
 from kaldi_mel.features.vtln import VtlnMap
 from kaldi_mel.model.arrays import Floats
@@ -108,7 +108,7 @@ def cmvn_stats(raw: Floats) -> Floats:
 def usable(frames: Floats) -> Floats:
     """The frames in single precision, unless there are none or some are not numbers."""
     if frames.size == 0:
-        raise UnusableUtteranceError("no frames")
+        raise UnusableUtteranceError("no frames", Fault.NO_FRAMES)
     if not (frames.max() < MAX_VALUE and frames.min() > -MAX_VALUE):
-        raise UnusableUtteranceError("NaN or infinite features")
+        raise UnusableUtteranceError("NaN or infinite features", Fault.BAD_FEATURES)
     return frames.astype(np.float32, copy=False)

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.features.front_end import FrontEnd
 from kaldi_mel.formats.text import nfc, read_table
 
@@ -21,7 +21,7 @@ class VtlnMap:
     def factor(self, speaker: str, utterance: str) -> float:
         key = nfc(speaker if self.by_speaker else utterance)
         if key not in self.factors:  # Kaldi makes no features for it either
-            raise UnusableUtteranceError(f"missing from {self.file.name}")
+            raise UnusableUtteranceError(f"missing from {self.file.name}", Fault.MISSING_KEY)
         return self.factors[key]
 
 

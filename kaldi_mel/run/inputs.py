@@ -48,10 +48,10 @@ class Corpus:
     def transform_of(self, speaker: Speaker) -> Floats | None:
         return self.transforms.get(nfc(speaker.name), self.default_transform)
 
-    def voice(self, speaker: Speaker, *, keep_raw: bool = False) -> SpeakerData:
+    def load(self, speaker: Speaker, *, keep_raw: bool = False) -> SpeakerData:
         """Loads the speaker. Nothing below this reads a file."""
         features = SpeakerFeatures(self.data, speaker, self.features)
-        voice = SpeakerData(
+        loaded = SpeakerData(
             speaker.name,
             float(features.cmvn[0, -1]),
             self.transform_of(speaker),
@@ -65,14 +65,14 @@ class Corpus:
                 given = (
                     self.alignments.pdfs(utterance.key, len(frames)) if self.alignments else None
                 )
-                voice.add(utterance.key, frames, utterance.text, given, raw if keep_raw else None)
-            except UnusableUtteranceError as reason:
-                voice.unusable[utterance.key] = str(reason)
-        return voice
+                loaded.add(utterance.key, frames, utterance.text, given, raw if keep_raw else None)
+            except UnusableUtteranceError as error:
+                loaded.unusable[utterance.key] = error.reason
+        return loaded
 
-    def voices(self, doing: str) -> Iterator[SpeakerData]:
+    def load_each(self, doing: str) -> Iterator[SpeakerData]:
         """One speaker at a time. `doing` names the work in the progress messages."""
-        return map(self.voice, progress(self.speakers, doing))
+        return map(self.load, progress(self.speakers, doing))
 
 
 def read_inputs(

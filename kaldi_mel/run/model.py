@@ -31,7 +31,7 @@ class Model:
         return self.results is not None and speaker in self.results
 
     def for_speaker(self, speaker: str, transform: Floats | None) -> tuple[Gmms, Floats | None]:
-        """The mixtures and the feature transform to search with. `transform` is the voice's.
+        """The mixtures and the feature transform to search with. `transform` is the one that the speaker came with.
 
         A SAT system with no transform for the speaker gives its `final.alimdl`.
         """

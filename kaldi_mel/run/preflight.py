@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data, Utterance
 from kaldi_mel.corpus.loading import SpeakerFeatures
-from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.errors import Fault, KaldiMelError, Reason, UnusableUtteranceError
 from kaldi_mel.lexicon import Lang
 from kaldi_mel.run.inputs import Corpus
 from kaldi_mel.run.skipped import NO_SPEAKER, refuse_mostly_skipped
@@ -16,7 +16,9 @@ _MOST_UNKNOWN = 0.9  # a larger share of unknown words means another language or
 _SAMPLED_UTTERANCES = 1000  # are plenty to tell that
 
 
-def check_corpus(corpus: Corpus, search: LabelSource, *, thorough: bool = False) -> dict[str, str]:
+def check_corpus(
+    corpus: Corpus, search: LabelSource, *, thorough: bool = False
+) -> dict[str, Reason]:
     """Reads features and matches them with their labels. Returns the unusable utterances.
 
     Audio and pipes are slow, so only the first is tried unless the check is `thorough`.
@@ -39,9 +41,10 @@ def check_corpus(corpus: Corpus, search: LabelSource, *, thorough: bool = False)
         for utterance in corpus.utterances(speaker):
             slow = utterance.audio is not None or "|" in (utterance.features or "")
             try:
+                if lang and utterance.text is None:
+                    raise UnusableUtteranceError("no transcript", Fault.NO_TRANSCRIPT)
                 if lang and not (utterance.text or "").strip():
-                    reason = "no transcript" if utterance.text is None else "empty transcript"
-                    raise UnusableUtteranceError(reason)
+                    raise UnusableUtteranceError("empty transcript", Fault.EMPTY_TRANSCRIPT)
                 if thorough or not (slow and tried_slow):
                     frames = len(features.raw(utterance))
                     tried_slow |= slow
@@ -49,14 +52,14 @@ def check_corpus(corpus: Corpus, search: LabelSource, *, thorough: bool = False)
                         alignments.check_length(utterance.key, frames)
                 usable.append((speaker.name, utterance))
             except UnusableUtteranceError as error:
-                skipped[utterance.key] = str(error)
+                skipped[utterance.key] = error.reason
     refuse_mostly_unusable(corpus, len(usable), skipped)
     if lang and usable:
         _check_words(data, lang, usable[:: len(usable) // _SAMPLED_UTTERANCES + 1])
     return skipped
 
 
-def refuse_mostly_unusable(corpus: Corpus, usable: int, skipped: Mapping[str, str]) -> None:
+def refuse_mostly_unusable(corpus: Corpus, usable: int, skipped: Mapping[str, Reason]) -> None:
     """With `--max-utts`, utterances of no speaker are among the many that were not asked for."""
     counted = {key: r for key, r in skipped.items() if corpus.max_utts is None or r != NO_SPEAKER}
     refuse_mostly_skipped(corpus.data, usable, counted)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.errors import Fault, UnusableUtteranceError
 from kaldi_mel.lexicon import Lang
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.gmm import Gmms
@@ -83,14 +83,14 @@ class Aligner:
 
     def compile(self, text: str | None) -> TranscriptGraph:
         if text is None:
-            raise UnusableUtteranceError("no transcript")
+            raise UnusableUtteranceError("no transcript", Fault.NO_TRANSCRIPT)
         spelled = self._lang.vocabulary.spell(text)
         if not spelled:
-            raise UnusableUtteranceError("empty transcript")
+            raise UnusableUtteranceError("empty transcript", Fault.EMPTY_TRANSCRIPT)
         unknown = [word for word, known in spelled if not known]
         if unknown and self._lang.unknown is None:
             raise UnusableUtteranceError(
-                f"unknown words, and no word to stand for them: {unknown[0]}"
+                f"unknown words, and no word to stand for them: {unknown[0]}", Fault.UNKNOWN_WORDS
             )
         ids = [
             self._lang.words[word] if known else self._lang.unknown or 0 for word, known in spelled
@@ -124,7 +124,7 @@ class Aligner:
                     return self._alignment(graph, stretches, None)
             elif (path := search_all(piece.graph, acoustics, frames, beam)) and path.complete:
                 return self._alignment(graph, [piece.stretch(path)], piece.sections(path))
-        raise UnusableUtteranceError("the transcript does not align")
+        raise UnusableUtteranceError("the transcript does not align", Fault.NO_ALIGNMENT)
 
     def _piece(self, lexicon: IndexedLexicon, ids: list[int], start: Position, size: int) -> _Piece:
         """The graph of the `size` words that follow `start`."""

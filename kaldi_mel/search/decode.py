@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
+from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.formats.files import read_bytes
 from kaldi_mel.formats.fst import parse_fst
 from kaldi_mel.formats.text import read_symbols, read_text
@@ -67,7 +67,7 @@ class Decoder:
         for run in scores:
             walk.advance(run * self._options.acoustic_scale)
         if (path := walk.best_path()) is None:
-            raise UnusableUtteranceError(_NO_PATH)
+            raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
         return path.columns
 
     def decode(self, scorer: Scorer, frames: Floats) -> Hypothesis:
@@ -78,7 +78,7 @@ class Decoder:
         rows = (row for run in scores for row in run * options.acoustic_scale)
         lattice = search(graph, rows, options.beam, options.max_active, _DEPTH)
         if lattice is None:
-            raise UnusableUtteranceError(_NO_PATH)
+            raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
         inputs, outputs = graph.ilabel[lattice.best], graph.olabel[lattice.best]
         alignment, words = inputs[inputs > 0], outputs[outputs > 0]
         labelled: Ints = (np.cumsum(inputs > 0) - (inputs > 0))[outputs > 0]

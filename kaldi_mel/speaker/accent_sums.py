@@ -9,12 +9,15 @@ from kaldi_mel.adapt.biases import bias_samples
 from kaldi_mel.adapt.multiscale import class_observations, untrained_process
 from kaldi_mel.adapt.speech import Source, Speech, state_moments
 from kaldi_mel.assess.accent import BIAS_FRAMES
+from kaldi_mel.errors import Reason
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.gmm import Gmms, single_gaussians
 from kaldi_mel.model.hierarchy import state_gaussians
 from kaldi_mel.model.prior import Prior
 from kaldi_mel.model.stats import Stats, no_stats
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.data import SpeakerData
+from kaldi_mel.speaker.labelling import Labels, first_labels, label, no_labels
+from kaldi_mel.speaker.searches import LabelSource
 from kaldi_mel.train.accent_model import accent_model, map_update
 from kaldi_mel.train.bias_prior import bias_priors
 from kaldi_mel.train.tree_process import train_process
@@ -37,7 +40,7 @@ class AccentSums:
     samples: tuple[SpeakerSample, ...] = ()
     speakers: int = 0
     used: tuple[str, ...] = ()  # utterances
-    skipped: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, Reason] = field(default_factory=dict)
     unsupervised: bool = False  # the labels came from decoding
 
     def __add__(self, other: "AccentSums") -> "AccentSums":
@@ -59,7 +62,8 @@ def no_sums(dim: int) -> AccentSums:
 def speaker_sums(
     source: Source,
     last: Prior | None,
-    labeller: Labeller,
+    search: LabelSource,
+    speaker: SpeakerData,
     weight: float,
     *,
     independent: bool,
@@ -70,25 +74,26 @@ def speaker_sums(
     `independent` is for a SAT system's final.alimdl. With `sample_classes`, the speaker is also a
     sample of how the accent's speakers differ, on a multiscale tree of that many leaves.
     """
-    if last is None or labeller.system.is_sat or labeller.voice.is_aligned:
-        labeller.start(source.hierarchy)
+    labels = no_labels(search, speaker)
+    if last is None or search.system.is_sat or speaker.is_aligned:
+        labels = first_labels(search, speaker, source.hierarchy)
     if independent:
-        labeller.transform = None
+        labels = labels.with_transform(None)
     gmms = source.gmms if last is None else last.gmms
-    if last is not None and not labeller.is_unsupervised:
-        labeller.label(gmms)
-    speech = labeller.speech()
+    if last is not None and not labels.unsupervised:
+        labels = label(search, labels, gmms)
+    speech = labels.speech
     stats = speech.stats(gmms)
-    warped = _warped_stats(source, last, labeller, speech)
+    warped, labels = _warped_stats(source, last, search, labels)
     is_sample = sample_classes is not None and speech.frames > 0
     return AccentSums(
         _weighted(stats, weight),
         _weighted(warped, weight),
         samples=(_sample(source, speech, sample_classes or 0),) if is_sample else (),
         speakers=int(speech.frames > 0),
-        used=tuple(recording.key for recording in labeller.used),
-        skipped=labeller.skipped,
-        unsupervised=labeller.is_unsupervised,
+        used=tuple(utterance.key for utterance in labels.used),
+        skipped=labels.skipped,
+        unsupervised=labels.unsupervised,
     )
 
 
@@ -96,15 +101,17 @@ def _weighted(stats: Stats, weight: float) -> Stats:
     return Stats(stats.gaussians, weight * stats.moments, weight * stats.log_likelihood)
 
 
-def _warped_stats(source: Source, last: Prior | None, labeller: Labeller, speech: Speech) -> Stats:
+def _warped_stats(
+    source: Source, last: Prior | None, search: LabelSource, labels: Labels
+) -> tuple[Stats, Labels]:
     """Warps and aligns for the last round's model of warped speech, as `adapt` will."""
     gmms = (last and last.warped_gmms) or source.gmms
-    _, warp = best_warps(replace(source, gmms=gmms), speech)
+    _, warp = best_warps(replace(source, gmms=gmms), labels.speech)
     if warp is None:
-        return no_stats(gmms.dim)
-    if last and not labeller.is_unsupervised:
-        labeller.label(gmms, warp)
-    return labeller.speech().transformed(warp).stats(gmms)
+        return no_stats(gmms.dim), labels
+    if last and not labels.unsupervised:
+        labels = label(search, labels, gmms, warp)
+    return labels.speech.transformed(warp).stats(gmms), labels
 
 
 def _sample(source: Source, speech: Speech, classes: int) -> SpeakerSample:

@@ -1,45 +1,17 @@
 """One speaker's utterances, with their features computed once."""
 
-import tempfile
-import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import IO, overload
+from functools import partial
+from typing import overload
 
 import numpy as np
 
-from kaldi_mel.model.arrays import Floats, Ints
+from kaldi_mel.errors import Reason
+from kaldi_mel.formats.spool import Spool
+from kaldi_mel.model.arrays import Floats, Ints, affine
 
 _HELD_FRAMES = 100_000  # of one speaker in memory: 17 minutes, or 16 MB
-
-
-class _Spool:
-    """Holds matrices. Beyond a point they wait in a temporary file, so memory stays flat."""
-
-    def __init__(self) -> None:
-        self._room = _HELD_FRAMES
-        self._entries: list[Floats | tuple[int, tuple[int, ...]]] = []
-        self._file: IO[bytes] | None = None
-
-    def add(self, frames: Floats) -> int:
-        if len(frames) <= self._room:
-            self._room -= len(frames)
-            self._entries.append(frames)
-        else:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                weakref.finalize(self, self._file.close)
-            self._entries.append((self._file.seek(0, 2), frames.shape))
-            self._file.write(np.ascontiguousarray(frames, dtype=np.float32).data)
-        return len(self._entries) - 1
-
-    def get(self, number: int) -> Floats:
-        if not isinstance(entry := self._entries[number], tuple):
-            return entry
-        assert self._file is not None
-        self._file.seek(entry[0])
-        size = 4 * int(np.prod(entry[1]))
-        return np.frombuffer(self._file.read(size), dtype=np.float32).reshape(entry[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +21,13 @@ class UtteranceFeatures:
     key: str
     text: str | None
     given: Ints | None  # each frame's pdf, from the user's alignments
-    _spool: _Spool = field(repr=False)
+    _spool: Spool = field(repr=False)
     _number: int
     _raw_number: int | None = None
 
     @property
     def raw(self) -> Floats:
-        """The features before CMVN, of shape (frames, raw dim), if the voice was asked to keep them."""
+        """The features before CMVN, of shape (frames, raw dim), if they were kept."""
         assert self._raw_number is not None
         return self._spool.get(self._raw_number)
 
@@ -65,14 +37,27 @@ class UtteranceFeatures:
         return self._spool.get(self._number)
 
 
-class FramesOf(Sequence[Floats]):
-    """The frames of some recordings, without all of them in memory at once."""
+@dataclass(frozen=True, eq=False)
+class FeatureSpace:
+    """What a speaker's frames go through before a model scores them."""
 
-    def __init__(self, recordings: Sequence[UtteranceFeatures]) -> None:
-        self._recordings = recordings
+    transform: Floats | None = None  # (dim, dim + 1)
+    offset: Floats | None = None  # (dim,), the channel's; it comes off before the transform
+
+    def frames(self, utterance: UtteranceFeatures) -> Floats:
+        """Shape (frames, dim)."""
+        frames = utterance.frames if self.offset is None else utterance.frames - self.offset
+        return frames if self.transform is None else affine(self.transform, frames)
+
+
+class FramesOf(Sequence[Floats]):
+    """The frames of some utterances, without all of them in memory at once."""
+
+    def __init__(self, utterances: Sequence[UtteranceFeatures]) -> None:
+        self._utterances = utterances
 
     def __len__(self) -> int:
-        return len(self._recordings)
+        return len(self._utterances)
 
     @overload
     def __getitem__(self, index: int) -> Floats: ...
@@ -80,8 +65,8 @@ class FramesOf(Sequence[Floats]):
     def __getitem__(self, index: slice) -> "FramesOf": ...
     def __getitem__(self, index: int | slice) -> "Floats | FramesOf":
         if isinstance(index, slice):
-            return FramesOf(self._recordings[index])
-        return self._recordings[index].frames
+            return FramesOf(self._utterances[index])
+        return self._utterances[index].frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +77,10 @@ class SpeakerData:
     cmvn_frames: float  # the frames behind the statistics that normalised the features
     transform: Floats | None = None  # (dim, dim + 1): given, or the one that the model expects
     accent: str | None = None  # as the data states it
-    is_aligned: bool = False  # the user gave alignments, so a recording without one is left out
-    recordings: list[UtteranceFeatures] = field(default_factory=list)
-    unusable: dict[str, str] = field(default_factory=dict)  # the other utterances, with reasons
-    _spool: _Spool = field(default_factory=_Spool, repr=False)
+    is_aligned: bool = False  # the user gave alignments, so an utterance without one is left out
+    utterances: list[UtteranceFeatures] = field(default_factory=list)
+    unusable: dict[str, Reason] = field(default_factory=dict)  # the other utterances, with reasons
+    _spool: Spool = field(default_factory=partial(Spool, _HELD_FRAMES), repr=False)
 
     def add(
         self,
@@ -105,5 +90,6 @@ class SpeakerData:
         given: Ints | None = None,
         raw: Floats | None = None,
     ) -> None:
+        frames = frames.astype(np.float32, copy=False)
         numbers = self._spool.add(frames), None if raw is None else self._spool.add(raw)
-        self.recordings.append(UtteranceFeatures(key, text, given, self._spool, *numbers))
+        self.utterances.append(UtteranceFeatures(key, text, given, self._spool, *numbers))

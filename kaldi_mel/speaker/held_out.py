@@ -18,8 +18,9 @@ from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.options import MethodOptions
 from kaldi_mel.search.scores import Scores, scores_of
-from kaldi_mel.speaker.data import UtteranceFeatures
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.data import FeatureSpace, UtteranceFeatures
+from kaldi_mel.speaker.labelling import Labels, lacks_transform
+from kaldi_mel.system.system import System
 
 # Chosen on held-out learners, where ten folds gave 1.4 points over three.
 LAST_FOLDS = 10  # for the pass that gives the words
@@ -36,16 +37,16 @@ class Normalisation:
     transform: Floats | None  # all that the frames go through, with a SAT system's fMLLR
 
 
-def normalise(base: Source, labeller: Labeller) -> Normalisation:
+def normalise(system: System, base: Source, labels: Labels) -> Normalisation:
     """The transforms under which all of the speaker's speech fits `base`."""
-    speech = labeller.given_speech()
+    speech = labels.given_speech()
     if too_little_speech(base, speech):
         return Normalisation(None, speech.transform)
-    has_transform = labeller.system.is_sat and not labeller.finds_transform
-    warps = {} if has_transform else labeller.system.features.warps
+    finds_transform = lacks_transform(system, labels.speaker)
+    warps = {} if system.is_sat and not finds_transform else system.features.warps
     _, warp = best_warps(replace(base, warps=warps), speech)
     speech = speech.transformed(warp)
-    if labeller.finds_transform:
+    if finds_transform:
         speech = with_sat_transform(base.gmms, speech)
     return Normalisation(warp, speech.transform)
 
@@ -78,24 +79,31 @@ def held_out_fit(source: Source, base: Source, speech: Speech) -> float:
 
 
 class HeldOutScores:
-    """Scores each recording by `base`, adapted on the other folds. One model is held at a time."""
+    """Scores each utterance by `base`, adapted on the other folds. One model is held at a time."""
 
     def __init__(
-        self, source: Source, base: Source, labeller: Labeller, found: Normalisation, folds: int
+        self,
+        system: System,
+        source: Source,
+        base: Source,
+        labels: Labels,
+        found: Normalisation,
+        folds: int,
     ) -> None:
-        self._source, self._base, self._labeller = source, base, labeller
-        speech = labeller.given_speech()
+        self._system, self._source, self._base = system, source, base
+        self._finds_transform = lacks_transform(system, labels.speaker)
+        self._centred = FeatureSpace(offset=labels.space.offset)
+        speech = labels.given_speech()
         self._warped = speech.transformed(found.warp)
         self._whole = replace(speech, transform=found.transform)
-        self._first_frame = dict(zip(labeller.used, speech.bounds.tolist(), strict=False))
+        self._first_frame = dict(zip(labels.used, speech.bounds.tolist(), strict=False))
         self._edges = fold_edges(speech.bounds, folds)
         self._widths: Widths | None = None
         self._last: tuple[int, Scorer, Floats | None] | None = None
 
-    def __call__(self, recording: UtteranceFeatures) -> Scores:
-        frames, offset = recording.frames, self._labeller.offset
-        frames = frames if offset is None else frames - offset
-        if (first := self._first_frame.get(recording)) is None:  # it is in no fold, so any serves
+    def __call__(self, utterance: UtteranceFeatures) -> Scores:
+        frames = self._centred.frames(utterance)
+        if (first := self._first_frame.get(utterance)) is None:  # it is in no fold, so any serves
             yield from self._scores(self._last[0] if self._last else 0, frames)
             return
         for fold, (low, high) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
@@ -110,16 +118,16 @@ class HeldOutScores:
         return scores_of(scorer, frames if transform is None else affine(transform, frames))
 
     def _model(self, fold: int) -> tuple[Gmms, Floats | None]:
-        base, labeller = self._base, self._labeller
+        base = self._base
         if too_little_speech(base, self._whole):
-            independent = labeller.system.independent().model.gmms
-            return independent if labeller.finds_transform else base.gmms, self._whole.transform
+            independent = self._system.independent().model.gmms
+            return independent if self._finds_transform else base.gmms, self._whole.transform
         self._widths = self._widths or widths_of(self._source, base, self._whole)
         others = self._warped.without(*self._edges[fold : fold + 2])
         if too_little_speech(base, others):
             return base.gmms, self._whole.transform
-        if labeller.finds_transform:
+        if self._finds_transform:
             others = with_sat_transform(base.gmms, others)
-        options = MethodOptions(feature_transform=not labeller.finds_transform)
+        options = MethodOptions(feature_transform=not self._finds_transform)
         profile = estimate(base, others, self._widths, options)
         return base.adapted(profile), compose(profile.feature_transform, others.transform)

@@ -1,7 +1,8 @@
 """Adapting to one speaker: label, choose a prior, adapt, and go round again."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,10 +17,21 @@ from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.prior import Prior
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.options import MethodOptions, PriorOptions
+from kaldi_mel.speaker.data import SpeakerData
 from kaldi_mel.speaker.held_out import LAST_FOLDS, HeldOutScores, normalise
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import (
+    Labels,
+    decoded,
+    first_labels,
+    label,
+    lacks_transform,
+    with_fitted_transform,
+)
+from kaldi_mel.speaker.searches import LabelSource, Recogniser
 from kaldi_mel.speaker.self_check import self_check
 
+L = TypeVar("L")
+M = TypeVar("M")
 _DECODING_PASSES = 3
 
 
@@ -87,19 +99,43 @@ def choose_accent(
     return next(iter(priors)) if len(priors) == 1 and not speech.frames else None
 
 
-def adapt_speaker(plan: Plan, labeller: Labeller) -> Adapted:
-    options = plan.method
-    hierarchy = plan.start.source.hierarchy
-    speech = labeller.start(hierarchy, recentre=options.recentre, warp=options.warp)
-    accent = choose_accent(plan.start, plan.choice, speech, labeller.voice.accent)
-    source = plan.start.of(accent)
-    passes = _passes(labeller, options)
-    checked = _checked(plan, accent, labeller, speech, passes)
+def alternate(labels: L, adapt: Callable[[L], M], relabel: Callable[[L, M], L], passes: int) -> L:
+    """The loop of every command: adapts a model to the labels, and labels again with it.
+
+    `labels` are the first pass's, of one speaker or summed over many. Returns the last pass's.
+    """
     for _ in range(passes - 1):
-        if not too_little_speech(source, speech):
-            speech = _relabelled(source, labeller, speech, options)
+        labels = relabel(labels, adapt(labels))
+    return labels
+
+
+def adapt_speaker(plan: Plan, search: LabelSource, speaker: SpeakerData) -> tuple[Adapted, Labels]:
+    """The speaker's model, and the labels that it was estimated from."""
+    options, hierarchy = plan.method, plan.start.source.hierarchy
+    labels = first_labels(search, speaker, hierarchy, recentre=options.recentre, warp=options.warp)
+    return adapt_from(plan, search, labels)
+
+
+def adapt_from(plan: Plan, search: LabelSource, labels: Labels) -> tuple[Adapted, Labels]:
+    """The same, from the source model's labels."""
+    options, passes = plan.method, _passes(labels, plan.method)
+    accent = choose_accent(plan.start, plan.choice, labels.speech, labels.speaker.accent)
+    source = plan.start.of(accent)
+    checked = _checked(plan, accent, labels, passes)
+    if too_little_speech(source, labels.speech):
+        passes = 1
+    if isinstance(search, Recogniser):
+        labels = _decoding_passes(search, source, labels, options, passes)
+    else:
+        labels = alternate(
+            labels,
+            lambda last: run_method(source, last.speech, options),
+            lambda last, found: label(search, last, source.adapted(found), found.feature_transform),
+            passes,
+        )
+    speech = labels.speech
     profile = run_method(source, speech, options)
-    profile = replace(profile, measures=profile.measures | labeller.warps | checked)
+    profile = replace(profile, measures={**profile.measures, **labels.warps, **checked})
     if plan.start.priors and accent is None:
         profile = replace(
             profile, notes=(*profile.notes, "no prior (nothing to choose an accent by)")
@@ -116,23 +152,21 @@ def adapt_speaker(plan: Plan, labeller: Labeller) -> Adapted:
     adapted = Adapted(source, profile, independent)
     if options.max_gaussians is not None:
         adapted = adapted.within(options.max_gaussians)
-    return replace(adapted, profile=_described(source, speech, adapted.profile))
+    return replace(adapted, profile=_described(source, speech, adapted.profile)), labels
 
 
-def _checked(
-    plan: Plan, accent: str | None, labeller: Labeller, speech: Speech, passes: int
-) -> dict[str, float]:
+def _checked(plan: Plan, accent: str | None, labels: Labels, passes: int) -> dict[str, float]:
     """The self-check, on features that no transform of the speaker's has touched.
 
     A transform that was fitted to all the speech has seen the tested part, so nothing beats it.
     """
-    options = plan.method
+    options, speech = plan.method, labels.speech
     # With nothing to align, the simpler methods take so little that the check would add a third.
-    if labeller.voice.is_aligned and passes == 1 and options.method != "auto":
+    if labels.speaker.is_aligned and passes == 1 and options.method != "auto":
         return {}
     if plan.independent:
-        plain = replace(speech, transform=None)
-        return self_check(plan.independent.of(accent), plain, independent_method(options))
+        untransformed = replace(speech, transform=None)
+        return self_check(plan.independent.of(accent), untransformed, independent_method(options))
     if speech.transform is not None:
         return {}
     # Beside a single pass, `auto`'s feature transform would make the check too slow.
@@ -140,26 +174,29 @@ def _checked(
     return self_check(plan.start.of(accent), speech, quick)
 
 
-def _relabelled(
-    source: Source, labeller: Labeller, speech: Speech, options: MethodOptions
-) -> Speech:
-    """Aligns with the adapted model, or decodes each fold with `auto`'s model of the others."""
-    if not labeller.is_unsupervised:
-        profile = run_method(source, speech, options)
-        labeller.label(source.adapted(profile), profile.feature_transform)
-        return labeller.speech()
-    _, base = starting_model(source, MethodOptions())
-    labeller.decode(HeldOutScores(source, base, labeller, normalise(base, labeller), LAST_FOLDS))
-    if labeller.finds_transform:
-        labeller.fit_transform(source.hierarchy, warp=options.warp)
-    return labeller.speech()
+def _decoding_passes(
+    search: Recogniser, source: Source, labels: Labels, options: MethodOptions, passes: int
+) -> Labels:
+    """Decodes each fold with `auto`'s model of the others."""
+    system, (_, base) = search.system, starting_model(source, MethodOptions())
+
+    def adapt(last: Labels) -> HeldOutScores:
+        return HeldOutScores(system, source, base, last, normalise(system, base, last), LAST_FOLDS)
+
+    def relabel(last: Labels, scores: HeldOutScores) -> Labels:
+        new = decoded(search, last, scores)
+        if not lacks_transform(system, new.speaker):
+            return new
+        return with_fitted_transform(system, new, source.hierarchy, warp=options.warp) or new
+
+    return alternate(labels, adapt, relabel, passes)
 
 
-def _passes(labeller: Labeller, options: MethodOptions) -> int:
+def _passes(labels: Labels, options: MethodOptions) -> int:
     """Unless told otherwise, given alignments stand and a first decoding is repeated."""
-    if options.passes or labeller.voice.is_aligned:
+    if options.passes or labels.speaker.is_aligned:
         return options.passes or 1
-    return _DECODING_PASSES if labeller.is_unsupervised else METHODS[options.method].passes
+    return _DECODING_PASSES if labels.unsupervised else METHODS[options.method].passes
 
 
 def _described(source: Source, speech: Speech, profile: Profile) -> Profile:

@@ -3,18 +3,25 @@
 Both build their search when it is first needed, and again in a job's own process.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
+from kaldi_mel.errors import Reason, UnusableUtteranceError
 from kaldi_mel.lexicon import Lang
+from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.options import AlignOptions
+from kaldi_mel.speaker.data import FeatureSpace, SpeakerData, UtteranceFeatures
 from kaldi_mel.system.system import System
 
 if TYPE_CHECKING:  # the decoder's libraries load only when something is searched
-    from kaldi_mel.search.align import Aligner
+    from kaldi_mel.search.align import Aligner, Alignment, TranscriptGraph
     from kaldi_mel.search.decode import Decoder
+
+_KEPT_GRAPHS = 100  # utterances whose graphs wait for the next pass; bounds memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +30,42 @@ class Transcripts:
     lang: Lang
     options: AlignOptions
     _aligners: dict[Lang, "Aligner"] = field(default_factory=dict, repr=False)
+    _graphs: WeakKeyDictionary[UtteranceFeatures, "TranscriptGraph"] = field(
+        default_factory=WeakKeyDictionary, repr=False
+    )
 
-    def aligner(self, lang: Lang) -> "Aligner":
-        """For a speaker's own lexicon."""
+    def aligner(self, speaker: str) -> "Aligner":
+        """With the speaker's own lexicon."""
         from kaldi_mel.search.align import Aligner
 
-        if lang not in self._aligners:
+        if (lang := self.lang.for_speaker(speaker)) not in self._aligners:
             self._aligners[lang] = Aligner(self.system, lang, self.options)
         return self._aligners[lang]
+
+    def align(
+        self,
+        speaker: str,
+        utterances: Sequence[UtteranceFeatures],
+        gmms: Gmms,
+        space: FeatureSpace,
+    ) -> Iterator["Alignment | Reason"]:
+        """Each utterance's alignment, or the reason why it has none."""
+        for utterance in utterances:
+            aligner = self.aligner(speaker)
+            try:
+                graph = self._graphs.get(utterance) or aligner.compile(utterance.text)
+                if len(self._graphs) < _KEPT_GRAPHS:
+                    self._graphs[utterance] = graph
+                yield aligner.align(graph, gmms, space.frames(utterance))
+            except UnusableUtteranceError as error:
+                yield error.reason
+
+    def unknown_words(self, speaker: SpeakerData) -> Counter[str]:
+        """The words of the speaker's transcripts that their lexicon lacks."""
+        spell = self.lang.for_speaker(speaker.name).vocabulary.spell
+        return Counter(
+            word for u in speaker.utterances for word, known in spell(u.text or "") if not known
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Transcripts, (self.system, self.lang, self.options)

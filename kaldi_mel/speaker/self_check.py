@@ -7,12 +7,14 @@ of one accent do: adapting to the mixture then helps each of them.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from kaldi_mel.adapt.methods import run_method, too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech, log_jacobian
+from kaldi_mel.console import counted, log
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.options import MethodOptions
 
@@ -47,6 +49,21 @@ def self_check(source: Source, speech: Speech, options: MethodOptions) -> dict[s
     moved = last.transformed(profile.feature_transform)
     after = _fit(source.adapted(profile, seen), moved, rescaled=widens)
     return {"held_out_gain": after - _fit(source.gmms.select(seen), last, rescaled=widens)}
+
+
+def fails_self_check(measures: Mapping[str, float]) -> bool:
+    return measures.get("held_out_gain", 1) <= 0
+
+
+def warn_of_no_gain(speakers: Sequence[str]) -> None:
+    """`speakers` are those who failed the check."""
+    if speakers:
+        log.warning(
+            "no gain in likelihood on held-out utterances for %s, such as %s: adapting may add errors.\n"
+            "Check that each speaker's label holds one voice, and that the transcripts fit.",
+            counted(len(speakers), "speaker"),
+            speakers[0],
+        )
 
 
 def _fit(gmms: Gmms, speech: Speech, *, rescaled: bool) -> float:

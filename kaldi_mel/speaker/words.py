@@ -5,36 +5,36 @@ from dataclasses import dataclass, replace
 from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source
 from kaldi_mel.assess.words import SpokenWords, spoken_words
-from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.errors import Reason
 from kaldi_mel.speaker.data import FramesOf, UtteranceFeatures
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import Labels
 from kaldi_mel.speaker.searches import Transcripts
 
 
 @dataclass(frozen=True, eq=False)
 class PlacedWords:
-    recordings: list[UtteranceFeatures]
-    words: SpokenWords | None  # of those recordings; None if they hold too little speech
-    skipped: dict[str, str]  # the reason for each labelled utterance whose words found no place
+    utterances: list[UtteranceFeatures]
+    words: SpokenWords | None  # of those utterances; None if they hold too little speech
+    skipped: dict[str, Reason]  # for each labelled utterance whose words found no place
 
 
-def place_words(labeller: Labeller, search: Transcripts, source: Source) -> PlacedWords:
-    """The labeller has started. Its labels mark no words, so its utterances are aligned again."""
-    recordings, pdfs, begun, skipped = [], [], [], {}
-    for recording in labeller.used:
-        try:
-            alignment = labeller.align(recording, source.gmms)
-        except UnusableUtteranceError as reason:
-            skipped[recording.key] = str(reason)
-            continue
-        recordings.append(recording)
-        pdfs.append(alignment.pdfs)
-        begun.append(alignment.word)
-    speech = replace(labeller.speech(), utterances=FramesOf(recordings), pdfs=pdfs)
+def place_words(labels: Labels, search: Transcripts, source: Source) -> PlacedWords:
+    """Labels mark no words, so the labelled utterances are aligned again."""
+    placed, pdfs, begun, skipped = [], [], [], {}
+    name, used = labels.speaker.name, labels.used
+    for utterance, found in zip(
+        used, search.align(name, used, source.gmms, labels.space), strict=True
+    ):
+        if isinstance(found, Reason):
+            skipped[utterance.key] = found
+        else:
+            placed.append(utterance)
+            pdfs.append(found.pdfs)
+            begun.append(found.word)
+    speech = replace(labels.speech, utterances=FramesOf(placed), pdfs=pdfs)
     if too_little_speech(source, speech):
-        return PlacedWords(
-            [], None, dict.fromkeys((r.key for r in recordings), "too little speech") | skipped
-        )
-    spell = search.lang.vocabulary.spell_tokens
-    spellings = [[[word for word, _ in token] for token in spell(r.text or "")] for r in recordings]
-    return PlacedWords(recordings, spoken_words(source, speech, begun, spellings), skipped)
+        reasons = dict.fromkeys((u.key for u in placed), Reason("too little speech"))
+        return PlacedWords([], None, reasons | skipped)
+    spell = search.lang.for_speaker(name).vocabulary.spell_tokens
+    spellings = [[[word for word, _ in token] for token in spell(u.text or "")] for u in placed]
+    return PlacedWords(placed, spoken_words(source, speech, begun, spellings), skipped)

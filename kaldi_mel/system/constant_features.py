@@ -7,11 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.errors import Fault, UnusableUtteranceError
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.system.system import System
 
-NO_SPEECH = "no speech"
 _DIMENSIONS = 3
 _LEAST_FRAMES = 50  # real speech may hold still for less
 # Of the model's variance. Room noise has about 0.02, and no real utterance that we tried under 0.12.
@@ -35,4 +34,6 @@ def refuse_constant_features(system: System, frames: Floats) -> None:
     if len(frames) >= _LEAST_FRAMES:
         share = np.mean(frames.T[chosen].var(axis=1) / expected)
         if share < _LEAST_SHARE:
-            raise UnusableUtteranceError(f"{NO_SPEECH}: only silence or one held sound")
+            raise UnusableUtteranceError(
+                "no speech: only silence or one held sound", Fault.NO_SPEECH
+            )

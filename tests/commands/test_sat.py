@@ -51,19 +51,6 @@ def test_english_systems(run, tmp_path, name):
     assert (out / "spk/so0024/final.alimdl").exists() == (name == "tri3b")
 
 
-def test_a_poor_speaker_independent_alignment_does_not_bind_the_next(run, tmp_path, monkeypatch):
-    source = TEST_BED / "data/learners_adult_adapt"
-    data = first_utterances(source, TEST_BED, tmp_path / "data", 10, "so9601")
-    inputs = ("--write-models=false", data, TEST_BED / "data/lang", TEST_BED / "exp/tri3b")
-    run("adapt", *inputs, tmp_path / "usual")
-    monkeypatch.setattr("kaldi_mel.search.align.search_near", lambda *_: None)
-    run("adapt", *inputs, tmp_path / "whole")
-    usual, whole = (
-        transforms(tmp_path / out / "trans.ark")["so9601"] for out in ("usual", "whole")
-    )
-    np.testing.assert_allclose(usual, whole, atol=1e-4)
-
-
 @pytest.mark.parametrize("name", ["mono", "tri3", "tri4"])
 def test_punjabi_systems(run, punjabi, tmp_path, name):
     model, out = PUNJABI / "exp" / name, tmp_path / "out"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kaldi_mel.adapt.methods import METHODS
-from kaldi_mel.commands.adapt.summary import Adaptation, show, summarise, warn_of_no_gain
+from kaldi_mel.commands.adapt.summary import Adaptation, show, summarise
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import progress
 from kaldi_mel.formats.files import files_read, read_bytes, write_files
@@ -31,11 +31,11 @@ from kaldi_mel.run.jobs import Job, Jobs
 from kaldi_mel.run.model import Model, source_copy
 from kaldi_mel.run.plan import given_priors, read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus
-from kaldi_mel.speaker.labelling import Labeller
 from kaldi_mel.speaker.loop import Adapted, Plan, adapt_speaker
 from kaldi_mel.speaker.models import compact_files, model_files, own_transform_files
 from kaldi_mel.speaker.record import size_record, speaker_record, transcribed_keys
 from kaldi_mel.speaker.searches import LabelSource
+from kaldi_mel.speaker.self_check import fails_self_check, warn_of_no_gain
 from kaldi_mel.store.ledger import seal
 from kaldi_mel.store.names import file_names
 from kaldi_mel.store.output import open_output
@@ -111,13 +111,13 @@ def adapt(
                 if not output.finished(folder)
             }
             Jobs(corpus, output, jobs).run(
-                "adapt", _adapt_share, system, search, plan, write, places, stamp
+                "adapt", _adapt_job, system, search, plan, write, places, stamp
             )
             summarise(corpus.data, output, folders, always_transforms=method.method == "fmllr")
             write_files(output.staged / "source", source)
             output.publish(signature=stamp, speakers=folders, model=str(model_dir.resolve()))
     result = Adaptation(out_dir, folders, has_models=write.write_models)
-    warn_of_no_gain(result)
+    warn_of_no_gain([r["speaker"] for r in result.records() if fails_self_check(r)])
     return result
 
 
@@ -136,7 +136,7 @@ def _source_files(model: Model, plan: Plan, priors: Sequence[Path]) -> dict[str,
     return files
 
 
-def _adapt_share(
+def _adapt_job(
     job: Job,
     system: System,
     search: LabelSource,
@@ -148,11 +148,11 @@ def _adapt_share(
     """`places` has a folder for each speaker that is still to do."""
     waiting = [speaker for speaker in job.corpus.speakers if speaker.name in places]
     for speaker in progress(waiting, "adapting to speakers"):
-        labeller, folder = Labeller(system, search, job.corpus.voice(speaker)), places[speaker.name]
-        adapted = adapt_speaker(plan, labeller)
+        folder = places[speaker.name]
+        adapted, labels = adapt_speaker(plan, search, job.corpus.load(speaker))
         write_files(folder, _speaker_files(system, speaker.name, adapted, write))
-        write_files(folder, seen_file(transcribed_keys(labeller)))
-        record = {"speaker": speaker.name, **speaker_record(labeller, adapted.profile)}
+        write_files(folder, seen_file(transcribed_keys(labels)))
+        record = {"speaker": speaker.name, **speaker_record(search, labels, adapted.profile)}
         record |= size_record(system, adapted)
         where = {"directory": f"spk/{folder.name}", "signature": stamp}
         write_json(folder / RECORD_FILE, record | where)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.data import Data
-from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.errors import KaldiMelError, Reason
 from kaldi_mel.formats.files import read_bytes, write_files
 from kaldi_mel.formats.records import read_json
 from kaldi_mel.formats.tsv import write_tsv
@@ -20,7 +20,7 @@ from kaldi_mel.run.skipped import (
     write_unknown_words,
 )
 from kaldi_mel.speaker.models import transform_files
-from kaldi_mel.speaker.record import Record
+from kaldi_mel.speaker.record import Record, skipped_of
 from kaldi_mel.store.output import Output
 from kaldi_mel.store.results import RECORD_FILE
 
@@ -47,10 +47,10 @@ def summarise(
 ) -> None:
     """Stages the files that span all speakers, or refuses a run that skipped most of its speech."""
     places = [place for folder in folders.values() if (place := output.finished(folder))]
-    unknown, skipped, used, transformed = Counter[str](), dict[str, str](), 0, always_transforms
+    unknown, skipped, used, transformed = Counter[str](), dict[str, Reason](), 0, always_transforms
     for record in (read_json(place / RECORD_FILE) for place in places):
         unknown.update(record["unknown_words"])
-        skipped |= record["skipped_utterances"]
+        skipped |= skipped_of(record)
         transformed |= record["feature_transform"]
         used += record["utterances"]
     records: Iterator[Record] = (read_json(place / RECORD_FILE) for place in places)
@@ -84,17 +84,6 @@ def _row(record: Record) -> Record:
         ),
         "unknown_words": sum(record["unknown_words"].values()),
     }
-
-
-def warn_of_no_gain(result: Adaptation) -> None:
-    names = [r["speaker"] for r in result.records() if r.get("held_out_gain", 1) <= 0]
-    if names:
-        log.warning(
-            "no gain in likelihood on held-out utterances for %s, such as %s: adapting may add errors.\n"
-            "Check that each speaker's label holds one voice, and that the transcripts fit.",
-            counted(len(names), "speaker"),
-            names[0],
-        )
 
 
 def show(result: Adaptation) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """`kaldi-mel assess`: scores for speakers, utterances and words, and what happens to the phones."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,7 @@ from kaldi_mel.run.plan import (
 )
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
-from kaldi_mel.speaker.labelling import Labeller
+from kaldi_mel.speaker.labelling import first_labels
 from kaldi_mel.speaker.loop import Start
 from kaldi_mel.speaker.record import speech_seconds
 from kaldi_mel.speaker.searches import Transcripts
@@ -182,31 +182,31 @@ def _assess_share(
     source, hierarchy = start.source, start.source.hierarchy
     native = native_monophones(source.gmms, hierarchy)
     tables: dict[str, list[Row]] = {name: [] for name in TABLES}
-    for voice in job.corpus.voices("assessing speakers"):
-        labeller = Labeller(search.system, search, voice)
-        speech = labeller.start(hierarchy)
+    for speaker in job.corpus.load_each("assessing speakers"):
+        labels = first_labels(search, speaker, hierarchy)
+        speech = labels.speech
         row: Row = {
-            "speaker": voice.name,
-            "utterances": len(labeller.used),
+            "speaker": speaker.name,
+            "utterances": len(labels.used),
             "seconds": speech_seconds(search.system, speech.frames),
-            "skipped": labeller.skipped,
+            "skipped": labels.skipped,
             "utterance_scores": {},
         }
-        unscored: dict[str, str] = {}
+        unscored: Mapping[str, str] = {}
         if not (too_little := too_little_speech(source, speech)):
             priors = _nearest_first(start, choice, speech)
             state_stats = state_moments(source, speech.stats(source.gmms))
             row |= _proficiency(start, priors, speech, state_stats)
             analysis = analyse_speaker(hierarchy, native, state_stats)
-            _add_phones(tables, "speaker", voice.name, analysis)
-            scoring, placed = _scoring(priors), place_words(labeller, search, source)
+            _add_phones(tables, "speaker", speaker.name, analysis)
+            scoring, placed = _scoring(priors), place_words(labels, search, source)
             row["utterance_scores"], unscored = score_utterances(
                 placed, scoring.word, scoring.utterance
             )
-        notes = [f"{key}: {reason}" for key, reason in (labeller.skipped | unscored).items()]
+        notes = [f"{key}: {reason}" for key, reason in {**labels.skipped, **unscored}.items()]
         row["notes"] = "; ".join(filter(None, [too_little, *notes]))
-        row["unscored"] = len(labeller.used) + len(labeller.skipped) - len(row["utterance_scores"])
-        row["unknown_words"] = labeller.unknown_words.total()
+        row["unscored"] = len(labels.used) + len(labels.skipped) - len(row["utterance_scores"])
+        row["unknown_words"] = search.unknown_words(speaker).total()
         tables["speakers.tsv"].append(row)
     return tables
 

@@ -31,12 +31,12 @@ def score_utterances(
 ) -> tuple[dict[str, UtteranceScore], dict[str, str]]:
     """The scores, and the reason for each utterance that has none. Both are by key."""
     if (words := placed.words) is None:
-        return {}, placed.skipped
+        return {}, dict(placed.skipped)
     by_word = word_scores(words, word_model)
     by_utterance = utterance_scores(words, utterance_model, by_word)
-    bounds = np.searchsorted(words.utterance, np.arange(len(placed.recordings) + 1))
-    scores, skipped = {}, dict(placed.skipped)
-    for index, recording in enumerate(placed.recordings):
+    bounds = np.searchsorted(words.utterance, np.arange(len(placed.utterances) + 1))
+    scores, skipped = {}, dict[str, str](placed.skipped)
+    for index, recording in enumerate(placed.utterances):
         own = slice(bounds[index], bounds[index + 1])
         if words.judged[own].any():
             scores[recording.key] = UtteranceScore(
