@@ -22,7 +22,6 @@ import llvmlite.binding as llvm
 
 from kaldi_mel.compiled.types import array_kind, parts_of
 from kaldi_mel.console import log
-from kaldi_mel.errors import KaldiMelError
 
 ENTRY = "entry"  # the one function that each kernel's code exports
 _PACKAGE = Path(__file__).parent
@@ -53,8 +52,17 @@ def kernels_of(module: str) -> dict[str, FunctionType]:
 
 
 def address_of(function: Callable[..., Any]) -> int:
+    if code := _code_of(function.__module__):
+        return load(code[function.__name__])
+    from kaldi_mel.compiled.compiler import compile_kernel
+
+    _loaded.append(compiled := compile_kernel(function))
+    return int(compiled.address)
+
+
+def load(code: bytes) -> int:
+    """The address of an object file's `ENTRY`."""
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    code = _code_of(function.__module__)[function.__name__]
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _loaded.append(engine)
@@ -63,7 +71,10 @@ def address_of(function: Callable[..., Any]) -> int:
 
 @cache
 def _code_of(module: str) -> dict[str, bytes]:
-    """Of each kernel of a module. Jobs that start together wait for the one that compiles."""
+    """Of each kernel of a module. Jobs that start together wait for the one that compiles.
+
+    It is empty where the compiler's process cannot run, or cannot load what it made.
+    """
     name = f"{module}-{_fingerprint(module)}.bin"
     if code := next(filter(None, (_read(folder / name) for folder in _folders())), None):
         return code
@@ -77,7 +88,8 @@ def _code_of(module: str) -> dict[str, bytes]:
             if code := _read(folder / name):
                 return code
         _announce(folder)
-        content = _compiled(module)
+        if not (content := _compiled(module)):
+            return {}
         if folder:
             with suppress(OSError):  # a reader tells a partial file by its checksum
                 (folder / name).write_bytes(hashlib.sha256(content).digest() + content)
@@ -137,21 +149,20 @@ def _compiled(module: str) -> bytes:
     """The compiler has a process of its own, so that this one stays small and has one thread."""
     paths = os.pathsep.join(filter(None, [str(_PACKAGE.parents[1]), os.environ.get("PYTHONPATH")]))
     variables = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
-    done = subprocess.run(
-        [sys.executable, "-m", "kaldi_mel.compiled.compiler", module],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        env=variables | {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"},
-        check=False,
-    )
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").strip().splitlines() or ["no message"]
-        raise KaldiMelError(
-            f"{module}: Numba could not compile it (status {done.returncode}): {said[-1][:300]}\n"
-            f"For the whole message, run `{sys.executable} -m kaldi_mel.compiled.compiler {module}`. "
-            "Installing kaldi-mel again may mend it."
+    try:
+        return subprocess.run(
+            [sys.executable, "-m", "kaldi_mel.compiled.compiler", module],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            env=variables | {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"},
+            check=True,
+        ).stdout.splitlines()[-1]
+    except (OSError, IndexError, subprocess.CalledProcessError):
+        log.warning(
+            f"{module}: its compiled code cannot be kept, so each run compiles it again.\n"
+            f"For the cause, run `{sys.executable} -m kaldi_mel.compiled.compiler {module}`."
         )
-    return done.stdout
+        return b""
 
 
 def _fingerprint(module: str) -> str:

@@ -1,13 +1,13 @@
 """`python -m kaldi_mel.compiled.compiler MODULE` prints the machine code of its kernels, as JSON.
 
-Only this process imports Numba.
+Only this process imports Numba, unless it fails: `cache.py` then compiles in its own.
 """
 
 import importlib
 import json
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import count
 from types import FunctionType
@@ -21,7 +21,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from kaldi_mel.compiled import lowering, vectors
-from kaldi_mel.compiled.cache import ENTRY, kernels_of, target_machine
+from kaldi_mel.compiled.cache import ENTRY, kernels_of, load, target_machine
 from kaldi_mel.compiled.types import array_kind, parts_of
 
 # Sums may be reordered and fused. Infinities keep their meaning, as the searches need them.
@@ -80,8 +80,8 @@ def _unpacked(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> An
     return array._getvalue()
 
 
-def module_of(function: FunctionType) -> Any:
-    """The kernel's optimised LLVM module, which exports `ENTRY`."""
+def compile_kernel(function: Callable[..., Any]) -> Any:
+    """Numba's C function of the kernel, which takes the address of its packed arguments."""
     *hints, result = get_type_hints(function, include_extras=True).values()
     arguments, body = types.Tuple([_numba_type(hint) for hint in hints]), _jitted(function)
 
@@ -100,7 +100,12 @@ def module_of(function: FunctionType) -> Any:
 
     signature = types.float64(types.CPointer(types.int64))
     entry = with_result if result in (int, float) else without_result
-    compiled = numba.cfunc(signature, _nrt=False, error_model="numpy")(entry)
+    return numba.cfunc(signature, _nrt=False, error_model="numpy")(entry)
+
+
+def module_of(function: FunctionType) -> Any:
+    """The kernel's optimised LLVM module, which exports `ENTRY`."""
+    compiled = compile_kernel(function)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     module.get_function(compiled.native_name).name = ENTRY
     outside = (own.name for own in module.functions if own.is_declaration)
@@ -112,7 +117,11 @@ def module_of(function: FunctionType) -> Any:
 def main(module: str) -> None:
     importlib.import_module(module)
     modules = {name: module_of(function) for name, function in kernels_of(module).items()}
-    print(json.dumps({name: target_machine().emit_object(m).hex() for name, m in modules.items()}))
+    codes = {name: target_machine().emit_object(own) for name, own in modules.items()}
+    # LLVM ends a process whose code it cannot link. Let that be this one, and not a user's run.
+    if not all(map(load, codes.values())):
+        sys.exit("the compiled code has no entry")
+    print(json.dumps({name: code.hex() for name, code in codes.items()}))
 
 
 if __name__ == "__main__":

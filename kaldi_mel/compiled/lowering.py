@@ -14,9 +14,6 @@ from kaldi_mel.compiled.vectors import LANES, LEAST_EXPONENT
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 _FUSED = ("contract",)
 _MANTISSA_BITS = 23
-_ROUNDER = (
-    1.5 * 2**_MANTISSA_BITS
-)  # added to a float, it leaves the nearest integer in the last bits
 _SQRT_HALF = 0x3F3504F3  # as the bits of a float
 
 
@@ -102,10 +99,11 @@ def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
 def _exp(builder: Any, x: Any) -> Any:
     """2^n e^r, where n is the integer nearest to x / ln 2, and e^r is its Taylor series."""
     x = _maximum(builder, x, _floats(LEAST_EXPONENT))
-    shifted = _fused(builder, x, _floats(1 / math.log(2)), _floats(_ROUNDER))
-    rest = _fused(builder, builder.fsub(shifted, _floats(_ROUNDER)), _floats(-math.log(2)), x)
-    series = _polynomial(builder, rest, [1 / math.factorial(power) for power in range(7)])
-    exponent = builder.shl(builder.bitcast(shifted, _INTS), _ints(_MANTISSA_BITS))
+    # Rounding goes through integers: a compiler that may reorder sums cancels any trick in floats.
+    power = builder.fptosi(_fused(builder, x, _floats(1 / math.log(2)), _floats(-0.5)), _INTS)
+    rest = _fused(builder, builder.sitofp(power, _FLOATS), _floats(-math.log(2)), x)
+    series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(7)])
+    exponent = builder.shl(power, _ints(_MANTISSA_BITS))
     return builder.bitcast(builder.add(builder.bitcast(series, _INTS), exponent), _FLOATS)
 
 

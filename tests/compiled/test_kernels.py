@@ -44,10 +44,10 @@ assert "numba" not in sys.modules
 """
 
 
-def start(folder, cache):
+def start(folder, cache, script=USE):
     variables = {"PYTHONPATH": f"{ROOT}{os.pathsep}{folder}", "NUMBA_CACHE_DIR": str(cache)}
     variables["PYTHONDONTWRITEBYTECODE"] = "1"
-    command = [sys.executable, "-c", USE]
+    command = [sys.executable, "-c", script]
     return subprocess.Popen(command, env=os.environ | variables, stderr=subprocess.PIPE, text=True)
 
 
@@ -72,6 +72,12 @@ def test_code_is_compiled_once_and_again_only_when_it_is_stale_or_damaged(tmp_pa
 def test_with_no_folder_for_the_code_the_run_goes_on_and_says_so(tmp_path):
     (tmp_path / "own.py").write_text(MODULE.format(shift=2.0))
     assert "NUMBA_CACHE_DIR" in messages(start(tmp_path, tmp_path / "own.py" / "cache"))
+
+
+def test_where_the_compilers_process_cannot_start_the_run_compiles_in_its_own(tmp_path):
+    (tmp_path / "own.py").write_text(MODULE.format(shift=2.0))
+    script = "import sys; sys.executable = 'absent'" + USE.replace("not in sys", "in sys")
+    assert "cannot be kept" in messages(start(tmp_path, tmp_path / "cache", script))
 
 
 def test_a_read_only_install_keeps_its_code_in_the_users_cache(tmp_path, monkeypatch):
