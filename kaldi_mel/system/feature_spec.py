@@ -15,7 +15,8 @@ from kaldi_mel.features.kaldi_options import parse_kaldi_options
 from kaldi_mel.features.lda_warps import lda_warps
 from kaldi_mel.features.pipeline import FeatureSpec, delta_matrix, delta_warps
 from kaldi_mel.features.spread import LARGEST_MISFIT, misfit
-from kaldi_mel.formats.matrix import read_matrix
+from kaldi_mel.formats.matrix import matrix_bytes, read_matrix
+from kaldi_mel.formats.stream import BINARY_MARK
 from kaldi_mel.formats.text import object_reader, parse_options
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.system.mfa import MfaMeta
@@ -68,10 +69,6 @@ def read_feature_spec(
     from_audio: bool,
 ) -> FeatureSpec:
     """`variances`, shape (dim,), are the speaker-independent model's over all of its states."""
-    if files.has("online_cmvn"):
-        raise KaldiMelError(
-            f"{files.label('online_cmvn')}: online CMVN is not supported. Use a per-speaker system."
-        )
     cmvn = _CmvnOpts(norm_means=mfa.uses_cmvn) if mfa else _options(_CmvnOpts, files, "cmvn_opts")
     lda, dim = "lda.mat" if mfa else "final.mat", len(variances)
     window = _lda(files, lda, dim, mfa) if files.has(lda) else _deltas(files, lda, dim)
@@ -114,6 +111,26 @@ def read_feature_spec(
         config_files=tuple(choice.files),
         warps=warps,
     )
+
+
+def cmvn_options(spec: FeatureSpec) -> list[str]:
+    """As `apply-cmvn` and Kaldi's online decoders take them."""
+    options = [f"--norm-means={spec.norm_means}".lower(), f"--norm-vars={spec.norm_vars}".lower()]
+    return options + [f"--skip-dims={':'.join(map(str, spec.skip_dims))}"] * bool(spec.skip_dims)
+
+
+def splice_options(spec: FeatureSpec) -> list[str]:
+    return [f"--left-context={spec.left}", f"--right-context={spec.right}"]
+
+
+def kaldi_pipeline_files(spec: FeatureSpec, *, has_lda: bool) -> dict[str, bytes]:
+    """The files that state `spec` to Kaldi's steps. Without LDA, it has Kaldi's usual deltas."""
+    files = {"cmvn_opts": " ".join(cmvn_options(spec)).encode() + b"\n"}
+    if has_lda:
+        files["splice_opts"] = " ".join(splice_options(spec)).encode() + b"\n"
+        matrix = spec.matrix if spec.matrix[:, -1].any() else spec.matrix[:, :-1]
+        files["final.mat"] = BINARY_MARK + matrix_bytes(matrix)
+    return files
 
 
 def _blind(_: FrontEnd) -> float:

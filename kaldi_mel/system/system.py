@@ -17,9 +17,10 @@ from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.decision_tree import DecisionTree, Reach
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.transitions import AcousticModel, Transitions
-from kaldi_mel.system.feature_spec import read_feature_spec
+from kaldi_mel.system.feature_spec import kaldi_pipeline_files, read_feature_spec
 from kaldi_mel.system.mfa import META_FILES, MfaMeta, read_meta
 from kaldi_mel.system.model_files import ModelFiles
+from kaldi_mel.system.other_models import check_parts, refuse_neural_file, refuse_other_layouts
 
 # The files that make a directory with a final.mdl a valid input to the next step.
 _COPIED = ("tree", "final.alimdl", "final.occs", "final.mat", "full.mat", "lda.mat", "cmvn_opts",
@@ -59,6 +60,14 @@ class System:
         )
 
     def side_files(self) -> dict[str, bytes]:
+        """All of a model directory but `final.mdl`, for our commands and for Kaldi's steps."""
+        found = self.stated_files()
+        if self.mfa:  # the steps read neither its metadata nor lda.mat
+            found |= kaldi_pipeline_files(self.features, has_lda=self.files.has("lda.mat"))
+        return found
+
+    def stated_files(self) -> dict[str, bytes]:
+        """The side files that it came with, and the options of its raw features."""
         found = {name: self.files.read(name) for name in _COPIED if self.files.has(name)}
         if self.mfa is None:
             found.setdefault("cmvn_opts", b"\n")
@@ -74,8 +83,11 @@ def read_system(
     path: Path, mfcc_config: Path | None = None, data: Path | None = None, from_audio: bool = False
 ) -> System:
     """What the directory `data` says of its features counts too. It may hold only audio."""
+    refuse_neural_file(path)
     files = ModelFiles(path)
+    refuse_other_layouts(files)
     model = parse_model(files.read("final.mdl"), files.label("final.mdl"))
+    check_parts(files)
     tree = parse_tree(files.read("tree"), files.label("tree"))
     leaves = tree.reaches(model.transitions)
     _check_tree(files, leaves, model)
