@@ -24,7 +24,7 @@ from kaldi_mel.run.model import read_model
 from kaldi_mel.run.plan import read_independent_start, read_start
 from kaldi_mel.speaker.loop import Adapted
 from kaldi_mel.speaker.mfa_model import mfa_zip
-from kaldi_mel.speaker.models import compact_files, model_files
+from kaldi_mel.speaker.models import MODEL_FILES, compact_files, model_files
 from kaldi_mel.store.manifest import made_by, manifest_of
 from kaldi_mel.store.names import file_names
 from kaldi_mel.store.output import open_output, refuse_inputs
@@ -33,10 +33,6 @@ from kaldi_mel.store.results import Results
 from kaldi_mel.store.seen import read_seen, seen_file
 from kaldi_mel.store.single import is_ours, writing_owned
 from kaldi_mel.system.system import System
-
-# Beside an exported model, these would be read as parts of it.
-MODEL_FILES = ("final.mdl", "final.alimdl", "final.mat", "lda.mat", "tree", "*_opts", "meta.json",
-               "meta.yaml", "trans.ark")  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,15 @@ from kaldi_mel.formats.stream import BINARY_MARK
 from kaldi_mel.formats.tree import tree_bytes
 from kaldi_mel.model.arrays import Floats, Ints, identity_transform, sum_by
 from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.pairing import paired
 from kaldi_mel.model.profile import Profile
 from kaldi_mel.model.transitions import AcousticModel
 from kaldi_mel.speaker.loop import Adapted
 from kaldi_mel.system.system import System
 
+# Beside a model directory that we write, these would be read as parts of it.
+MODEL_FILES = ("final.mdl", "final.alimdl", "final.mat", "lda.mat", "tree", "*_opts", "meta.json",
+               "meta.yaml", "trans.ark", "*.fmpe")  # fmt: skip
 _side_files = lru_cache(maxsize=1)(System.side_files)
 _MFA_COUNTS = "phone_pdf.counts"  # the frames of each phone in each pdf, as JSON
 
@@ -31,7 +35,7 @@ def _mdl(system: System, gmms: Gmms) -> bytes:
 def source_files(system: System) -> dict[str, bytes]:
     """The system as it was given. An MFA model keeps every file that it came with."""
     names = system.files.names() if system.mfa else ["final.mdl"]
-    return {**_side_files(system), **{name: system.files.read(name) for name in names}}
+    return {**system.stated_files(), **{name: system.files.read(name) for name in names}}
 
 
 def transform_entry(speaker: str, transform: Floats | None, dim: int) -> bytes:
@@ -42,9 +46,28 @@ def transform_entry(speaker: str, transform: Floats | None, dim: int) -> bytes:
 
 def _on_source_tree(system: System, adapted: Adapted) -> dict[str, bytes]:
     files = {"final.mdl": _mdl(system, adapted.source.adapted(adapted.profile))}
-    if other := adapted.independent:
-        files["final.alimdl"] = _mdl(system, other.source.adapted(other.profile))
+    if adapted.independent:
+        new_pdf = _renumbering(system, adapted.profile)[1]
+        files["final.alimdl"] = _mdl(system, _alignment_gmms(system, adapted).select(new_pdf))
     return files
+
+
+def _alignment_gmms(system: System, adapted: Adapted) -> Gmms:
+    """A SAT system's `final.alimdl`, with the Gaussians of each node of the cut paired to `final.mdl`'s."""
+    assert adapted.independent
+    profile = adapted.profile
+    twin, (kept, new_pdf) = _whole(adapted.independent), _renumbering(system, profile)
+    if profile.cut is None and profile.clusters is None:
+        return twin
+    whole, small = _whole(adapted), adapted.source.adapted(profile, kept)
+    if not np.array_equal(whole.sizes, twin.sizes):  # the source's did not pair either
+        other = adapted.independent
+        return other.source.adapted(other.profile, kept)
+    return paired(small, whole, twin, new_pdf, system.occupancy)
+
+
+def _whole(adapted: Adapted) -> Gmms:
+    return adapted.source.adapted(replace(adapted.profile, cut=None, clusters=None))
 
 
 def adapted_models(system: System, adapted: Adapted) -> dict[str, bytes]:
@@ -83,7 +106,7 @@ def model_files(system: System, speaker: str, adapted: Adapted) -> dict[str, byt
     files = {
         **_side_files(system),
         **_on_source_tree(system, adapted),
-        **own_transform_files(system, speaker, profile.feature_transform),
+        **_model_transform_files(system, speaker, profile),
     }
     if profile.transforms is not None and profile.is_mllr:
         moved, pruned = profile.transforms, source.adapted(replace(profile, transforms=None))
@@ -108,11 +131,22 @@ def own_transform_files(system: System, speaker: str, transform: Floats | None) 
     return transform_files(entry, needed=transform is not None)
 
 
+def _model_transform_files(system: System, speaker: str, profile: Profile) -> dict[str, bytes]:
+    """A model that was adapted to no one speaker is for everyone, and gets no `trans.1`.
+
+    Kaldi's cleanup steps apply one that they find, and lose each speaker that it lacks.
+    """
+    files = own_transform_files(system, speaker, profile.feature_transform)
+    if "log_likelihood_after" in profile.measures:  # only a profile with speech behind it has this
+        return files
+    return {name: content for name, content in files.items() if name == "trans.ark"}
+
+
 def compact_files(system: System, speaker: str, adapted: Adapted) -> dict[str, bytes]:
     """A model directory with one pdf for each node of the cut. It needs a graph of its own."""
     return {
         **_side_files(system),
-        **own_transform_files(system, speaker, adapted.profile.feature_transform),
+        **_model_transform_files(system, speaker, adapted.profile),
         **_on_pruned_tree(system, adapted),
     }
 
@@ -136,11 +170,8 @@ def _on_pruned_tree(system: System, adapted: Adapted) -> dict[str, bytes]:
         "tree": tree_bytes(system.tree.renumbered(new_pdf)),
         "final.occs": BINARY_MARK + vector_bytes(sum_by(new_pdf, system.occupancy, len(kept))),
     }
-    if other := adapted.independent:  # tied pdfs take the mixture of the busiest of them
-        busiest = np.argsort(-system.occupancy, kind="stable")
-        busiest = busiest[np.unique(new_pdf[busiest], return_index=True)[1]]
-        gmms = other.source.adapted(other.profile, busiest)
-        files["final.alimdl"] = model_bytes(replace(model, gmms=gmms))
+    if adapted.independent:
+        files["final.alimdl"] = model_bytes(replace(model, gmms=_alignment_gmms(system, adapted)))
     return files
 
 
