@@ -11,7 +11,9 @@ from kaldi_mel.formats.files import write_file
 _PACKAGE = Path(__file__).parent.parent
 # The start of the SHA-256 of each file that an earlier release copied. Such a copy is renewed.
 _RELEASED = ("6d3a84a6d44e687c", "adeed225ba88f2be", "8dc7f7abf4b04acd", "eadd4a1f5cd32e73",
-             "d60b2d1c6cf38472", "496be865ce209422", "239d067dc319c94f", "e2e48209c3fab7e8")  # fmt: skip
+             "d60b2d1c6cf38472", "496be865ce209422", "239d067dc319c94f", "e2e48209c3fab7e8",
+             "94763e483b99f631", "f54a67fbb18f0a46", "ffa94adb4144288f", "de8a0de2d7612c90",
+             "be1ce003090572ad", "374561c8f669b223")  # fmt: skip
 
 
 def copy_steps(recipe_dir: Path) -> list[Path]:

@@ -58,6 +58,7 @@ def _search_share(
     number, options, unusable = job.number, search.options, dict[str, Reason]()
     # Kaldi gives meanings to the colons and bars in a path, so it runs among plain names.
     job.file("graph").symlink_to((search.graph_dir / "HCLG.fst").absolute())
+    job.file("symbols").symlink_to((search.graph_dir / "words.txt").absolute())
     write_file(job.file("model"), model.system.files.read("final.mdl"))
     if source is None:
         unusable = _write_features(job, model)
@@ -73,6 +74,8 @@ def _search_share(
         f"--max-active={options.max_active}",
         f"--min-active={min(200, options.max_active - 1)}",
         f"--lattice-beam={search.lattice_beam}",
+        "--allow-partial=true",
+        f"--word-symbol-table=symbols.{number}",
     ]
     _run(job, program, [*settings, *inputs], ("lat", "words", "ali"), fed)
     with (

@@ -24,10 +24,10 @@ USAGE
   shared_usage
 }
 
-command=adapt counts=4 own="cmd nj stage"
+command=adapt counts=4 own="cmd nj stage" unused='' renamed=''
 # shellcheck source-path=SCRIPTDIR
 . "$(dirname "$0")/mel_common.sh" || exit 1
 
-if [ "$stage" -le 0 ]; then
+if is_due; then
   exec "$python" -m kaldi_mel adapt "${options[@]}" -- "$1" "$2" "$(model_in "$3")" "$4"
 fi

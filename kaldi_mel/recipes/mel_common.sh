@@ -1,6 +1,8 @@
 # shellcheck shell=bash
 # What the mel_*.sh steps share. A step sets its defaults, defines `usage`, and sources this file
-# with the name of its kaldi-mel command in $command and its own options' names in $own.
+# with the name of its kaldi-mel command in $command and its own options' names in $own. Of the
+# options of Kaldi's steps, $unused names those that mean nothing to it, and $renamed has a pair
+# theirs=ours for each that kaldi-mel calls otherwise.
 #
 # Afterwards "$@" holds the arguments, ${options[@]} the options for kaldi-mel, and $python an
 # interpreter that has the package.
@@ -9,7 +11,7 @@
 iter=final model='' num_threads=1
 own+=" iter model num_threads"
 # Options of Kaldi's steps that mean nothing here. They get a warning, so that a recipe still runs.
-unused="parallel_opts scale_opts careful use_graphs min_active ${unused-}"
+unused="parallel_opts scale_opts careful use_graphs min_active fmllr_update_type ${unused-}"
 
 shared_usage() {
   cat <<USAGE
@@ -27,11 +29,18 @@ USAGE
 model_in() {
   if [ -n "$model" ]; then
     printf %s "$model"
-  elif [ "$iter" != final ]; then
+  elif [ "${iter:-final}" != final ]; then
     printf %s "$1/$iter.mdl"
   else
     printf %s "$1"
   fi
+}
+
+# Whether --stage leaves the step's one stage to do.
+is_due() {
+  [ "$stage" -le 0 ] && return
+  echo "$0: nothing is done at --stage $stage" >&2
+  return 1
 }
 
 fail() {
@@ -54,36 +63,92 @@ find_python() {
   fail "kaldi-mel is not on the PATH. Add its environment's bin directory to the PATH in path.sh."
 }
 
+has() {
+  [[ " $1 " == *" ${2//-/_} "* ]]
+}
+
+# Sets $name to kaldi-mel's name for an option of Kaldi's steps.
+rename() {
+  local pair
+  name=${1//-/_}
+  for pair in $renamed; do
+    [ "${pair%=*}" = "$name" ] && name=${pair#*=}
+  done
+  name=${name//_/-}
+}
+
 set_option() {
-  if [[ " $own " == *" ${1//-/_} "* ]]; then
+  local name
+  rename "$1"
+  if has "$own" "$1"; then
     printf -v "${1//-/_}" %s "$2"
     named+=" ${1//-/_} "
-  elif [[ " $unused " == *" ${1//-/_} "* ]]; then
-    echo "$0: --$1 has no effect in this step" >&2
+  elif has "$unused" "$1"; then
+    echo "$0: --${1//_/-} has no effect in this step" >&2
   else
-    options+=("--$1=$2")
+    options+=("--$name=$2")
   fi
 }
 
-# A file of `--name=value` lines is kaldi-mel's. Any other sets shell variables, as Kaldi's
-# conf/decode.config does, and those that mean nothing to this step are ignored, as there.
-read_config() {
-  local name known
-  if [ ! -f "$1" ] || grep -q '^[[:space:]]*--' "$1"; then
-    options+=("--config=$1")
-    while IFS='=' read -r name known; do
-      [[ " $own " == *" ${name//-/_} "* ]] && set_option "$name" "$known"
-    done < <(sed -nE 's/[[:space:]]+(#.*)?$//; s/^[[:space:]]*--([a-z_-]+)[= ]+["'\'']?([^"'\'']*).*/\1=\2/p' "$1" 2>/dev/null)
-    return
+# Whether the kaldi-mel command, whose help is in $help, has this option.
+takes() {
+  [[ $help == *$'\n'"  --${1//_/-}"[[:space:]]* ]]
+}
+
+# A file may serve several steps, so an option in it that this one lacks gets only a warning.
+set_configured() {
+  local name
+  rename "$2"
+  if has "$own $unused" "$2" || takes "$name"; then
+    set_option "$2" "$3"
+  else
+    echo "$0: $1: $2 has no effect in this step" >&2
   fi
-  known="$(kaldi_mel "$command" --help)"
-  [[ $known == *--acoustic-scale* ]] && known+=" --acwt "
-  while read -r name; do
-    if [[ " $own " == *" $name "* || $known == *"--${name//_/-}"[[:space:]=]* ]]; then
-      # shellcheck disable=SC1090
-      set_option "$name" "$(. <(tr -d '\r' <"$1") >&2; echo "${!name}")"
+}
+
+# Kaldi's kind of file, such as conf/decode.config: a script that sets variables.
+read_variables() {
+  local name value candidates
+  mapfile -t candidates < <(grep -oE '(^|[[:space:];])[a-z][a-z0-9_]*=' "$1" | tr -d '=; \t' | sort -u)
+  while IFS='=' read -r -d '' name value; do
+    set_configured "$1" "$name" "$value"
+  done < <(
+    set -- "$1" "${candidates[@]}"
+    unset "${@:2}"
+    # shellcheck disable=SC1090
+    . <(tr -d '\r' <"$1") >&2
+    for _name in "${@:2}"; do
+      [ -n "${!_name+set}" ] && printf '%s=%s\0' "$_name" "${!_name}"
+    done
+  )
+}
+
+# kaldi-mel's kind, of `--name=value` lines. It reads the file itself, unless that holds options
+# that only the step knows.
+read_options() {
+  local name line lines is_mixed=false
+  mapfile -t lines < <(sed -nE "s/^[[:space:]]*--([a-z0-9_-]+)[=[:space:]]*(\"([^\"]*)\"|'([^']*)').*/\\1=\\3\\4/p; t
+    s/[[:space:]]+(#.*)?\$//; s/^[[:space:]]*--([a-z0-9_-]+)\$/\\1=true/p; t
+    s/^[[:space:]]*--([a-z0-9_-]+)[=[:space:]]+/\\1=/p" "$1")
+  for line in "${lines[@]}"; do
+    if has "$own $unused ${renamed//=/ }" "${line%%=*}" && ! takes "${line%%=*}"; then
+      is_mixed=true
     fi
-  done < <(sed -nE 's/^[[:space:]]*(export +)?([a-z_]+)=.*/\2/p' "$1")
+  done
+  $is_mixed || options+=("--config=$1")
+  for line in "${lines[@]}"; do
+    rename "${line%%=*}"
+    if $is_mixed || has "$own" "$name" || ! takes "$name"; then
+      set_configured "$1" "${line%%=*}" "${line#*=}"
+    fi
+  done
+}
+
+read_config() {
+  local help
+  [ -f "$1" ] || { options+=("--config=$1") && return; }  # it may be one that ships with kaldi-mel
+  help="$(kaldi_mel "$command" --help) "
+  if grep -q '^[[:space:]]*--' "$1"; then read_options "$1"; else read_variables "$1"; fi
 }
 
 echo "$0 $*"
@@ -111,7 +176,6 @@ for i in "${!names[@]}"; do  # the command line overrides the files
   [ "${names[i]}" = config ] && read_config "${values[i]}"
 done
 for i in "${!names[@]}"; do
-  [ "$command ${names[i]}" = "align beam" ] && names[i]=align-beam  # as steps/align_si.sh calls it
   [ "${names[i]}" = config ] || set_option "${names[i]}" "${values[i]}"
 done
 [[ $stage =~ ^-?[0-9]+$ ]] || fail "--stage: expected a whole number, found '$stage'."
@@ -120,7 +184,7 @@ if [ "$num_threads" -gt 1 ]; then
   export OMP_NUM_THREADS=$num_threads OPENBLAS_NUM_THREADS=$num_threads
   [ -n "$cmd" ] && cmd+=" --num-threads $num_threads"  # so that a queue reserves the cores
 fi
-[ -n "$model" ] && [ "$iter" != final ] && echo "$0: --iter has no effect with --model" >&2
+[ -n "$model" ] && [ "${iter:-final}" != final ] && echo "$0: --iter has no effect with --model" >&2
 # Without data, prepare runs no jobs, and would warn of these defaults.
 if [[ $command != prepare || ${options[*]} =~ --(data|config)= || $named =~ \ (cmd|nj)\  ]]; then
   options+=("--cmd=$cmd" "--nj=$nj")

@@ -24,6 +24,7 @@ directory above <decode-dir>. With --adapt true it takes the place of steps/deco
                        gmm-latgen-map is on the PATH (default: $decoder)
   --acwt X             the acoustic scale
   --lattice-beam X     the depth of the lattices (default: 6)
+  --set-aside BOOL     move the output of another step in <decode-dir> out of the way
   --skip-scoring BOOL  do not run local/score.sh on the lattices (default: $skip_scoring)
   --scoring-opts TEXT  options for local/score.sh
   --stage N            0 decodes and scores, 1 only scores; with --adapt, 5 only
@@ -33,7 +34,9 @@ USAGE
 }
 
 command=decode counts="3 4" own="cmd nj stage decoder adapt final_model skip_scoring scoring_opts"
-unused="boost_silence alignment_model adapt_model si_dir silence_weight fmllr_update_type max_fmllr_jobs"
+unused="boost_silence alignment_model adapt_model si_dir silence_weight max_fmllr_jobs"
+unused+=" decode_extra_opts first_lattice_beam max_mem distribute cleanup align_beam retry_beam"
+renamed="acwt=acoustic_scale"
 # shellcheck source-path=SCRIPTDIR
 . "$(dirname "$0")/mel_common.sh" || exit 1
 

@@ -20,10 +20,10 @@ USAGE
   shared_usage
 }
 
-command=prepare counts=3 own="cmd nj stage"
+command=prepare counts=3 own="cmd nj stage" unused='' renamed=''
 # shellcheck source-path=SCRIPTDIR
 . "$(dirname "$0")/mel_common.sh" || exit 1
 
-if [ "$stage" -le 0 ]; then
+if is_due; then
   exec "$python" -m kaldi_mel prepare "${options[@]}" -- "$1" "$(model_in "$2")" "$3"
 fi
