@@ -9,11 +9,10 @@ from typing import Any
 
 from kaldi_mel.cli.usage import default_text, help_pages, option_groups, option_text, synopsis
 from kaldi_mel.commands import COMMANDS, load
-from kaldi_mel.commands.adapt.command import DIRECTORY_OPTIONS
+from kaldi_mel.commands.adapt import DIRECTORY_OPTIONS
 from kaldi_mel.options import flag
 
 ROOT = Path(__file__).parent.parent
-IN_API = ("adapt", "decode", "align", "prepare", "train-prior", "mkgraph", "export", "assess")
 INTRODUCTION = """# Commands and options
 
 Arguments come in Kaldi's order, inputs before outputs. `python -m kaldi_mel` is the same program.
@@ -61,12 +60,13 @@ def _safe(text: str) -> str:
 
 
 def keywords() -> str:
-    tables = {name.title().replace("-", ""): load(name).fields for name in IN_API}
+    tables = {name.title().replace("-", ""): load(name).fields for name in COMMANDS}
     tables["Adapter"] = {k: f for k, f in tables["Adapt"].items() if k not in DIRECTORY_OPTIONS}
     return KEYWORDS + "".join(
         f"\n\nclass {title}Keywords(TypedDict, total=False):\n"
         + "".join(f"    {name}: {_hint(field)} | None\n" for name, field in fields.items())
         for title, fields in tables.items()
+        if fields
     )
 
 

@@ -1,19 +1,28 @@
 """The Python API: thin, typed ways to call the commands. Import its names from `kaldi_mel`."""
 
+from kaldi_mel.alignment.corrections import Gain
 from kaldi_mel.api.adapter import AdaptedModel, Adapter
 from kaldi_mel.api.functions import (
     adapt_speakers,
     align,
     assess,
+    check,
+    classify,
+    compare,
+    copy_steps,
     decode,
+    detect_accent,
     export,
+    info,
     mkgraph,
     prepare,
     report,
+    train_classifier,
     train_prior,
 )
 from kaldi_mel.api.results import Aligned, Assessment, Decoding, Prepared, Summary, TrainedPrior
 from kaldi_mel.commands.assess.scores import UtteranceScore
+from kaldi_mel.commands.check import Checked
 from kaldi_mel.commands.mkgraph import Graph
 
 __all__ = [
@@ -21,7 +30,9 @@ __all__ = [
     "Adapter",
     "Aligned",
     "Assessment",
+    "Checked",
     "Decoding",
+    "Gain",
     "Graph",
     "Prepared",
     "Summary",
@@ -30,10 +41,17 @@ __all__ = [
     "adapt_speakers",
     "align",
     "assess",
+    "check",
+    "classify",
+    "compare",
+    "copy_steps",
     "decode",
+    "detect_accent",
     "export",
+    "info",
     "mkgraph",
     "prepare",
     "report",
+    "train_classifier",
     "train_prior",
 ]

@@ -13,7 +13,7 @@ from typing_extensions import Unpack
 from kaldi_mel.api.calls import AnyPath, option_texts
 from kaldi_mel.api.keywords import AdapterKeywords
 from kaldi_mel.api.results import Summary, summary_of
-from kaldi_mel.commands.adapt.command import ADAPT, DIRECTORY_OPTIONS
+from kaldi_mel.commands.adapt import ADAPT, DIRECTORY_OPTIONS
 from kaldi_mel.commands.decode import DECODE
 from kaldi_mel.commands.export import MODEL_FILES
 from kaldi_mel.commands.spec import input_paths

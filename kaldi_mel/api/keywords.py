@@ -132,6 +132,10 @@ class AlignKeywords(TypedDict, total=False):
     cmd: str | None
 
 
+class CompareKeywords(TypedDict, total=False):
+    phone_map: str | PathLike[str] | None
+
+
 class PrepareKeywords(TypedDict, total=False):
     data: str | PathLike[str] | None
     em_iterations: int | None
@@ -169,15 +173,25 @@ class TrainPriorKeywords(TypedDict, total=False):
     cmd: str | None
 
 
-class MkgraphKeywords(TypedDict, total=False):
-    lm: str | PathLike[str] | None
-
-
-class ExportKeywords(TypedDict, total=False):
-    data: str | PathLike[str] | None
-    speaker: str | None
-    format: str | None
-    max_gaussians: int | None
+class DetectAccentKeywords(TypedDict, total=False):
+    prior: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    accent: str | None
+    detector: str | None
+    native_margin: float | None
+    hierarchy: str | PathLike[str] | None
+    max_utts: int | None
+    ali: str | PathLike[str] | None
+    graph: str | PathLike[str] | None
+    align_beam: float | None
+    retry_beam: float | None
+    boost_silence: float | None
+    acoustic_scale: float | None
+    beam: float | None
+    max_active: int | None
+    mfcc_config: str | PathLike[str] | None
+    allow_pipes: bool | None
+    transform_dir: str | PathLike[str] | None
+    speaker_characters: int | None
 
 
 class AssessKeywords(TypedDict, total=False):
@@ -197,6 +211,91 @@ class AssessKeywords(TypedDict, total=False):
     speaker_characters: int | None
     nj: int | None
     cmd: str | None
+
+
+class TrainClassifierKeywords(TypedDict, total=False):
+    phones: str | Iterable[str] | None
+    words: str | Iterable[str] | None
+    exponent: float | None
+    remove_bias: bool | None
+    max_utts: int | None
+    ali: str | PathLike[str] | None
+    align_beam: float | None
+    retry_beam: float | None
+    boost_silence: float | None
+    mfcc_config: str | PathLike[str] | None
+    allow_pipes: bool | None
+    transform_dir: str | PathLike[str] | None
+    speaker_characters: int | None
+
+
+class ClassifyKeywords(TypedDict, total=False):
+    max_utts: int | None
+    ali: str | PathLike[str] | None
+    align_beam: float | None
+    retry_beam: float | None
+    boost_silence: float | None
+    mfcc_config: str | PathLike[str] | None
+    allow_pipes: bool | None
+    transform_dir: str | PathLike[str] | None
+    speaker_characters: int | None
+
+
+class MkgraphKeywords(TypedDict, total=False):
+    lm: str | PathLike[str] | None
+
+
+class ExportKeywords(TypedDict, total=False):
+    data: str | PathLike[str] | None
+    speaker: str | None
+    format: str | None
+    max_gaussians: int | None
+
+
+class CheckKeywords(TypedDict, total=False):
+    max_utts: int | None
+    ali: str | PathLike[str] | None
+    graph: str | PathLike[str] | None
+    prior: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    accent: str | None
+    detector: str | None
+    native_margin: float | None
+    hierarchy: str | PathLike[str] | None
+    method: str | None
+    passes: int | None
+    max_gaussians: int | None
+    from_accent: bool | None
+    recentre: bool | None
+    adapt_silence: bool | None
+    adapt_variances: bool | None
+    feature_transform: bool | None
+    warp: bool | None
+    blur: float | None
+    silence_boost: float | None
+    transform: str | None
+    min_count: int | None
+    smoothing: float | None
+    final_mllr: str | None
+    min_bias_frames: float | None
+    min_biases: int | None
+    bias_tolerance: float | None
+    utterance_frames: int | None
+    bic_penalty: float | None
+    prior_tau: float | None
+    map_tau: float | None
+    phone_tau: float | None
+    state_tau: float | None
+    global_bias: bool | None
+    align_beam: float | None
+    retry_beam: float | None
+    boost_silence: float | None
+    acoustic_scale: float | None
+    beam: float | None
+    max_active: int | None
+    mfcc_config: str | PathLike[str] | None
+    allow_pipes: bool | None
+    transform_dir: str | PathLike[str] | None
+    speaker_characters: int | None
 
 
 class AdapterKeywords(TypedDict, total=False):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from kaldi_mel.alignment.corrections import Gain
 from kaldi_mel.commands.assess.scores import UtteranceScore
 
 
@@ -41,6 +42,7 @@ class Aligned:
     skipped: dict[str, str]
     unknown_words: dict[str, int]  # those that the lexicon lacks, with their counts
     doubtful: tuple[str, ...]  # the utterances to check by ear, worst first
+    corrections: Gain | None = None  # what the option `corrected` gained
 
 
 @dataclass(frozen=True)

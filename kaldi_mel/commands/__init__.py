@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # Each command's module, and what it does.
 COMMANDS = {
-    "adapt": ("adapt.command", "Adapt the model to each speaker of the data."),
+    "adapt": ("adapt", "Adapt the model to each speaker of the data."),
     "decode": (
         "decode",
         "Decode with a model, or with each speaker's own from the output of adapt.",
@@ -20,7 +20,7 @@ COMMANDS = {
         "align",
         "Align transcripts, and write TextGrids with a confidence for each word and phone.",
     ),
-    "compare": ("compare.command", "Measure an aligner's boundaries against reference TextGrids."),
+    "compare": ("compare", "Measure an aligner's boundaries against reference TextGrids."),
     "prepare": ("prepare", "Build the hierarchy that MEL cuts, once for a model."),
     "train-prior": ("train_prior", "Learn a prior for each accent of the data."),
     "detect-accent": (

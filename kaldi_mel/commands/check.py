@@ -1,6 +1,7 @@
 """`kaldi-mel check`: every check of `adapt`, without adapting."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_mel.commands.spec import Command
@@ -26,6 +27,16 @@ from kaldi_mel.speaker.searches import Transcripts
 from kaldi_mel.system.constant_features import refuse_constant_features
 
 
+@dataclass(frozen=True)
+class Checked:
+    """What the checks found in the data."""
+
+    speakers: int
+    utterances: int  # that are usable
+    skipped: dict[str, str]  # the reason for each other one
+    unknown_words: tuple[str, ...]
+
+
 def check(
     data: Path,
     lang: Path,
@@ -40,8 +51,8 @@ def check(
     aligning: AlignOptions,
     decoding: DecodeOptions,
     inputs: InputOptions,
-) -> Iterator[str]:
-    """Also aligns each transcript. Gives a line for each finding."""
+) -> Iterator[str | Checked]:
+    """Also aligns each transcript. Gives each finding before the next check can fail."""
     model, corpus = read_inputs(
         data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts, by_speaker=True
     )
@@ -77,12 +88,21 @@ def check(
             unknown |= search.unknown_words(speaker).keys()
         used += len(speaker.utterances) - len(failed)
         skipped |= speaker.unusable | failed
-    yield f"data: {len(corpus.speakers)} speakers, {used} usable utterances, {len(skipped)} skipped"
-    yield from (f"skipped {key}: {reason}" for key, reason in skipped.items())
-    if unknown:
-        yield f"unknown words ({len(unknown)}): {' '.join(sorted(unknown))}"
+    yield Checked(len(corpus.speakers), used, dict(skipped), tuple(sorted(unknown)))
     refuse_mostly_unusable(corpus, used, without_silent(skipped))
     yield "ok"
 
 
-CHECK = Command(check, iter, "--graph exp/tri1/graph data/learners data/lang exp/tri1")
+def _show(findings: Iterator[str | Checked]) -> Iterator[str]:
+    for found in findings:
+        if isinstance(found, str):
+            yield found
+            continue
+        usable = f"{found.utterances} usable utterances"
+        yield f"data: {found.speakers} speakers, {usable}, {len(found.skipped)} skipped"
+        yield from (f"skipped {key}: {reason}" for key, reason in found.skipped.items())
+        if found.unknown_words:
+            yield f"unknown words ({len(found.unknown_words)}): {' '.join(found.unknown_words)}"
+
+
+CHECK = Command(check, _show, "--graph exp/tri1/graph data/learners data/lang exp/tri1")

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,7 @@ from kaldi_mel.train import selective
 CLASSIFIER_FILE = "classifier.npz"
 DECISION_COLUMNS = ("classes", "speaker", "utterance", "start_frame", "label", "decision", "lead")
 _MIN_TOKENS = 2
+Decisions = tuple[Classifier, list[dict[str, Any]]]  # with a row of the table for each token
 
 
 def _accent_task(data: Data) -> Task:
@@ -108,8 +111,8 @@ def classify(
     ali: AliOption,
     aligning: AlignOptions,
     inputs: InputOptions,
-) -> list[str]:
-    """Returns a line on each classifier's errors."""
+) -> list[Decisions]:
+    """Returns each classifier with its decisions."""
     read_manifest(classifier_dir, "train-classifier")
     stored = load(file := classifier_dir / CLASSIFIER_FILE, Classifiers)
     model, corpus = read_inputs(data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts)
@@ -126,7 +129,7 @@ def classify(
         rows = (row for table in tables for row in table)
         write_tsv(output.staged / "decisions.tsv", DECISION_COLUMNS, rows)
         output.publish()
-    return [_error_line(*both) for both in zip(stored.members, tables, strict=True)]
+    return list(zip(stored.members, tables, strict=True))
 
 
 def _decisions(classifier: Classifier, found: Sequence[Found]) -> list[dict[str, Any]]:
@@ -168,4 +171,8 @@ TRAIN_CLASSIFIER = Command(
     _show_counts,
     "--phones L,R --remove-bias true data/train data/lang exp/tri1 exp/tri1_lr",
 )
-CLASSIFY = Command(classify, iter, "exp/tri1_lr data/test data/lang exp/tri1 exp/tri1_lr/test")
+CLASSIFY = Command(
+    classify,
+    partial(starmap, _error_line),
+    "exp/tri1_lr data/test data/lang exp/tri1 exp/tri1_lr/test",
+)

@@ -25,6 +25,7 @@ from kaldi_mel.decoding.passes import run_passes
 from kaldi_mel.decoding.scoring import score, warn_of_seen
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_file
+from kaldi_mel.model.arrays import Ints
 from kaldi_mel.options import (
     DecodeOptions,
     HierarchyOption,
@@ -39,6 +40,7 @@ from kaldi_mel.run.jobs import Jobs
 from kaldi_mel.run.plan import given_priors, read_recogniser
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
+from kaldi_mel.search.wer import wer_line
 from kaldi_mel.store.output import open_output
 from kaldi_mel.store.seen import read_seen
 
@@ -60,10 +62,10 @@ class LatticeOptions(Options):
     lattice_beam: float = option(6.0, "the depth of the lattices", least=1e-3)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Decoded:
     hypotheses: dict[str, list[str]]
-    wer_line: str | None  # as Kaldi's `compute-wer` prints it, if there are references
+    errors: Ints | None  # (utterances, 4), as `count_errors` gives them, if there are references
 
 
 def decode(
@@ -122,7 +124,7 @@ def decode(
         hypotheses = dict(sorted((found | {key: [] for key in skipped}).items()))
         lines = (" ".join([key, *said]) + "\n" for key, said in hypotheses.items())
         write_file(output.staged / "text", "".join(lines))
-        line = score(corpus.data, words.values(), hypotheses, skipped, output.staged)
+        errors = score(corpus.data, words.values(), hypotheses, skipped, output.staged)
         output.publish(
             outdated=_SCORES if output.last.get("lattices") else (),
             adapted=model.results is not None,
@@ -136,7 +138,7 @@ def decode(
         link_transitions(model, decode_dir)
     elif any(decode_dir.glob(_LATTICES)):
         log.warning("%s: its lattices are someone else's, and not of this decoding", decode_dir)
-    return Decoded(hypotheses, line)
+    return Decoded(hypotheses, errors)
 
 
 def _uses_kaldi(options: LatticeOptions) -> bool:
@@ -153,7 +155,7 @@ def _uses_kaldi(options: LatticeOptions) -> bool:
 
 
 def _show(result: Decoded) -> list[str]:
-    return [result.wer_line] if result.wer_line else []
+    return [] if result.errors is None else [wer_line(result.errors)]
 
 
 DECODE = Command(

@@ -11,6 +11,7 @@ from kaldi_mel.formats.files import write_file
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.tsv import write_tsv
 from kaldi_mel.lexicon.spelling import Vocabulary
+from kaldi_mel.model.arrays import Ints
 from kaldi_mel.run.model import Model
 from kaldi_mel.search.wer import COUNTS, count_errors, wer_line
 
@@ -23,8 +24,8 @@ def score(
     hypotheses: Mapping[str, list[str]],
     skipped: Mapping[str, str],
     folder: Path,
-) -> str | None:
-    """Writes `wer` and `errors.tsv`, and returns the `%WER` line, if there are references.
+) -> Ints | None:
+    """Writes `wer` and `errors.tsv`, and returns each utterance's counts, if there are references.
 
     References are spelt as the graph's `words` are, so case and punctuation cost no errors.
     """
@@ -46,9 +47,9 @@ def score(
         for key, name, counts in rows
     )
     write_tsv(folder / "errors.tsv", ERROR_COLUMNS, table)
-    line = wer_line(np.array([counts for _, _, counts in rows]))
-    write_file(folder / "wer", line + "\n")
-    return line
+    errors = np.array([counts for _, _, counts in rows])
+    write_file(folder / "wer", wer_line(errors) + "\n")
+    return errors
 
 
 def warn_of_seen(data: Data, model: Model, of_priors: frozenset[str]) -> int:

@@ -20,12 +20,18 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[i
     return len(reference), edits["ins"], edits["del"], edits["sub"]
 
 
+def word_error_rate(counts: Ints) -> float:
+    """In percent, to two decimals. `counts` has a row per utterance."""
+    words, *errors = counts.sum(axis=0).tolist()
+    return round(float(100 * sum(errors) / max(words, 1)), 2)
+
+
 def wer_line(counts: Ints) -> str:
     """As Kaldi's `compute-wer` prints it. `counts` has a row per utterance."""
     words, insertions, deletions, substitutions = counts.sum(axis=0).tolist()
     errors = insertions + deletions + substitutions
     return (
-        f"%WER {100 * errors / max(words, 1):.2f} [ {errors} / {words}, "
+        f"%WER {word_error_rate(counts):.2f} [ {errors} / {words}, "
         f"{insertions} ins, {deletions} del, {substitutions} sub ]"
     )
 

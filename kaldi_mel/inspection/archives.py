@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from kaldi_mel.commands.info.objects import FST_MAGIC, Facts
 from kaldi_mel.formats.archive import read_alignment, read_archive
 from kaldi_mel.formats.matrix import read_matrix, read_vector
 from kaldi_mel.formats.mdl import read_gmms
 from kaldi_mel.formats.regtree import read_mllr
 from kaldi_mel.formats.stream import BINARY_MARK, Reader
+from kaldi_mel.inspection.objects import FST_MAGIC, Facts
 from kaldi_mel.model.arrays import Ints
 
 # By arc type: the kind, the bytes of a weight, and whether a string of integers follows it.

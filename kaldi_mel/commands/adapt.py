@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kaldi_mel.adapt.methods import METHODS
-from kaldi_mel.commands.adapt.summary import Adaptation, show, summarise
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import progress
 from kaldi_mel.formats.files import files_read, read_bytes, write_files
@@ -31,6 +30,7 @@ from kaldi_mel.run.jobs import Job, Jobs
 from kaldi_mel.run.model import Model, source_copy
 from kaldi_mel.run.plan import given_priors, read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus
+from kaldi_mel.run.summary import Adaptation, show, summarise
 from kaldi_mel.speaker.loop import Adapted, Plan, adapt_speaker
 from kaldi_mel.speaker.models import compact_files, model_files, own_transform_files
 from kaldi_mel.speaker.record import size_record, speaker_record, transcribed_keys

@@ -6,11 +6,11 @@ from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
 
-from kaldi_mel.commands.info.archives import describe_alignments
-from kaldi_mel.commands.info.objects import Facts
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import numbered_lines, parse_options, read_text
 from kaldi_mel.formats.tsv import read_tsv
+from kaldi_mel.inspection.archives import describe_alignments
+from kaldi_mel.inspection.objects import Facts
 
 _BY_NAME = {
     ".*.kaldi-mel": "checksum of an output file",

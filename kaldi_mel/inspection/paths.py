@@ -4,8 +4,13 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from kaldi_mel.commands.info.archives import describe_archive, is_archive
-from kaldi_mel.commands.info.objects import (
+from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.formats.bundle import Bundle
+from kaldi_mel.formats.files import open_unzipped
+from kaldi_mel.formats.stream import BINARY_MARK
+from kaldi_mel.formats.text import read_text
+from kaldi_mel.inspection.archives import describe_archive, is_archive
+from kaldi_mel.inspection.objects import (
     Facts,
     describe_object,
     describe_stored,
@@ -13,13 +18,7 @@ from kaldi_mel.commands.info.objects import (
     model_facts,
     tree_facts,
 )
-from kaldi_mel.commands.info.texts import describe_text
-from kaldi_mel.commands.spec import Command
-from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.formats.bundle import Bundle
-from kaldi_mel.formats.files import open_unzipped
-from kaldi_mel.formats.stream import BINARY_MARK
-from kaldi_mel.formats.text import read_text
+from kaldi_mel.inspection.texts import describe_text
 from kaldi_mel.store.manifest import MANIFEST, made_by
 from kaldi_mel.store.priors import PRIOR_FILE
 from kaldi_mel.store.results import Results, is_results
@@ -32,7 +31,7 @@ _OUTPUT_DEPTH = 5  # folders
 _NEVER_PLAIN_TEXT = (".mdl", ".alimdl", ".npz", ".zip", ".fst", ".mat", ".occs", ".ark")
 
 
-def info(path: Path) -> Iterator[Facts]:
+def describe_path(path: Path) -> Iterator[Facts]:
     if is_results(path):
         results = Results(path)
         yield {
@@ -115,10 +114,3 @@ def _file(path: Path) -> Facts:
         f"{path}: expected a file that kaldi-mel or Kaldi's GMM steps write, found {ascii(start[:24])[1:]}.\n"
         "The file is damaged or of another kind. Check the path."
     )
-
-
-def _show(found: Iterator[Facts]) -> Iterator[str]:
-    return (f"{name} {value}" for facts in found for name, value in facts.items())
-
-
-INFO = Command(info, _show, "exp/tri1")

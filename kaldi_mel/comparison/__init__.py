@@ -1,0 +1,1 @@
+"""What `compare` does: pairing TextGrids with their references, and measuring the errors."""

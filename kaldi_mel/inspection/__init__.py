@@ -1,0 +1,1 @@
+"""What `info` does: telling what a file or a directory holds."""
