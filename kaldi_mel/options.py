@@ -222,6 +222,15 @@ class ClassifierOptions(Options):
 
 
 @dataclass(frozen=True)
+class SetAsideOption(Options):
+    """What is written"""
+
+    set_aside: bool = option(
+        False, "move what one of Kaldi's steps left in the output directory into its replaced/"
+    )
+
+
+@dataclass(frozen=True)
 class JobOptions(Options):
     """Jobs"""
 

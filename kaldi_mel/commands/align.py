@@ -27,6 +27,7 @@ from kaldi_mel.options import (
     JobOptions,
     MethodOptions,
     PriorOptions,
+    SetAsideOption,
 )
 from kaldi_mel.run.inputs import read_inputs
 from kaldi_mel.run.jobs import Jobs
@@ -62,6 +63,7 @@ def align(
     adapting: AdaptOption,
     boundaries: BoundaryOptions,
     write: AlignOutputOptions,
+    earlier: SetAsideOption,
     aligning: AlignOptions,
     choice: PriorOptions,
     hierarchy: HierarchyOption,
@@ -90,7 +92,7 @@ def align(
     check_corpus(corpus, search)
     folders = file_names(speaker.name for speaker in corpus.speakers)
     given = input_paths(data, lang, model_dir, boundaries, choice, hierarchy, inputs)
-    with open_output(ali_dir, "align", _RESERVED, given) as output:
+    with open_output(ali_dir, "align", _RESERVED, given, set_aside=earlier.set_aside) as output:
         staged, grids = output.staged, None
         if learnt := learn(corrected, corpus, passes, refinement) if corrected else None:
             write_learnt(staged, learnt)

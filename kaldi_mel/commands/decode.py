@@ -33,6 +33,7 @@ from kaldi_mel.options import (
     JobOptions,
     Options,
     PriorOptions,
+    SetAsideOption,
     option,
 )
 from kaldi_mel.run.inputs import read_inputs
@@ -79,6 +80,7 @@ def decode(
     priors: PriorOptions,
     hierarchy: HierarchyOption,
     lattices: LatticeOptions,
+    earlier: SetAsideOption,
     inputs: InputOptions,
     jobs: JobOptions,
 ) -> Decoded:
@@ -102,7 +104,7 @@ def decode(
     reserved += _TRANSFORMS if shared else ()
     of_priors = read_seen(*(file.parent for file in (given_priors(priors) if shared else ())))
     given = input_paths(graph_dir, data, model_dir, priors, hierarchy, inputs)
-    with open_output(decode_dir, "decode", reserved, given) as output:
+    with open_output(decode_dir, "decode", reserved, given, set_aside=earlier.set_aside) as output:
         runner, words = Jobs(corpus, output, jobs), recogniser.decoder.words
         source: ScoreSource = partial(own_scores, model)
         if shared:

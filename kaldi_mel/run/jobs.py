@@ -3,6 +3,7 @@
 import copyreg
 import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from kaldi_mel.formats.tree import parse_tree, tree_bytes
 from kaldi_mel.model.decision_tree import DecisionTree
 from kaldi_mel.options import JobOptions
 from kaldi_mel.run.inputs import Corpus
+from kaldi_mel.run.job_warnings import noting_warnings, repeat_warnings
 from kaldi_mel.store.disk import remove
 from kaldi_mel.store.output import Output
 
@@ -47,13 +49,15 @@ class Order:
     task: Callable[..., object]
     args: tuple[object, ...]
     kwargs: Mapping[str, object]
+    logged: bool = False  # whether the jobs write to logs, where the user would miss a warning
 
     def carry_out(self, folder: Path, number: int, *, has_log: bool = False) -> int:
         """Leaves the job's result or its error in `folder`, and returns its exit status."""
         try:
             share = split_speakers(self.corpus.speakers, self.count)[number - 1]
             job = Job(number, self.corpus.share(share), folder)
-            send(job.file("result"), self.task(job, *self.args, **self.kwargs))
+            with noting_warnings(folder, number) if self.logged else nullcontext():
+                send(job.file("result"), self.task(job, *self.args, **self.kwargs))
         except (KaldiMelError, OSError, MemoryError) as error:
             try:
                 (folder / f"error.{number}").write_text(describe(error), encoding="utf-8")
@@ -88,7 +92,7 @@ class Jobs:
         from kaldi_mel.run.forks import can_fork, run_forked
         from kaldi_mel.run.launch import launch
 
-        order = Order(self.corpus, len(shares), task, args, kwargs)
+        order = Order(self.corpus, len(shares), task, args, kwargs, bool(self.options.cmd))
         log_name = Path("log", f"{name}.JOB.log")
         if not self.options.cmd and can_fork():
             failed = run_forked(partial(order.carry_out, folder), len(shares))
@@ -98,6 +102,7 @@ class Jobs:
                 failed = launch(folder, len(shares), self.options.cmd, self.output.path, log_name)
             finally:
                 remove(folder / ORDER)
+            repeat_warnings(folder, len(shares), self.output.path / log_name)
         for error in sorted(folder.glob("error.*")):
             raise KaldiMelError(read_text(error))
         results = [folder / f"result.{number + 1}" for number in range(len(shares))]

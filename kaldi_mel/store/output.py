@@ -25,19 +25,25 @@ from kaldi_mel.store.ledger import (
 )
 from kaldi_mel.store.legacy import is_legacy, legacy_files
 from kaldi_mel.store.manifest import MANIFEST, made_by, manifest_of, write_manifest
-from kaldi_mel.store.single import is_ours, new_kept_folder, receipt_of
+from kaldi_mel.store.single import KEPT, is_ours, new_kept_folder, receipt_of
 from kaldi_mel.store.swap import SWAP, swap, undo
 
 REPORT_FILE, COMPARISON_FILE = "report.html", "boundary_errors.tsv"
 _DESCRIPTIONS = (REPORT_FILE, COMPARISON_FILE)  # of a directory's results; they go when those do
 _SIGNATURE = "signature"
+# What Kaldi's aligning, decoding and scoring steps leave.
+_OF_STEPS = ("ali.*.gz", "fsts.*.gz", "lat.*.gz", "trans.[0-9]*", "pre_trans.*", "num_jobs",
+             "wer_*", "cer_*", "scoring", "scoring_kaldi")  # fmt: skip
 
 
 class Output:
     """A locked output directory. Write the new results into `staged`, and call `publish`."""
 
-    def __init__(self, path: Path, command: str, signature: str | None) -> None:
+    def __init__(
+        self, path: Path, command: str, signature: str | None, set_aside: bool | None = None
+    ) -> None:
         self.path, self._command, self._signature = path, command, signature
+        self._set_aside = set_aside
         self.scratch = partial_name(path / "work").absolute()  # where jobs on a cluster reach it
         self.staged = self.scratch / "new"
         self.last = manifest_of(path)  # of the results that stand here
@@ -74,6 +80,8 @@ class Output:
         new = seal(self.staged)
         kept = {name: self.ledger[name] for names in self._finished.values() for name in names}
         old = [name for name in self.ledger if name not in kept and self._has(name)]
+        if self._set_aside:
+            self._unproven += [name for name in new if name not in self.ledger and self._has(name)]
         self._refuse_changed(old)
         self._refuse_foreign(name for name in new if name not in self.ledger)
         write_ledger(self.staged, new | kept)
@@ -92,18 +100,23 @@ class Output:
     def _has(self, name: str) -> bool:
         return os.path.lexists(self.path / name)
 
+    def _changed(self, names: Iterable[str]) -> list[str]:
+        present = filter(self._has, names)
+        return [name for name in present if not is_unchanged(self.path / name, self.ledger[name])]
+
+    @property
+    def _other_remedy(self) -> str:
+        remedy = f"\nWith --set-aside true, such files are moved into {self.path / KEPT}."
+        return remedy if self._set_aside is False else ""
+
     def _refuse_changed(self, names: Iterable[str]) -> None:
-        changed = [
-            name
-            for name in names
-            if self._has(name) and not is_unchanged(self.path / name, self.ledger[name])
-        ]
-        if changed:
+        if changed := [name for name in self._changed(names) if name not in self._unproven]:
             others = f" and {len(changed) - 1} more" * (len(changed) > 1)
             raise KaldiMelError(
                 f"{self.path / changed[0]}{others}: expected the file as kaldi-mel wrote it, found it "
                 "changed, and this run would replace it.\n"
                 "Nothing was replaced. Move or rename what you changed, or choose another directory."
+                + self._other_remedy
             )
 
     def _refuse_foreign(self, names: Iterable[str]) -> None:
@@ -111,23 +124,33 @@ class Output:
         taken = [self.path / name for name in names if self._has(name) and name not in unproven]
         taken += [f for f in folders_of(self.path, names) if os.path.lexists(f) and not f.is_dir()]
         if taken:
-            raise self._in_the_way(f"someone else's {taken[0].relative_to(self.path)}")
+            raise self._in_the_way(
+                f"someone else's {taken[0].relative_to(self.path)}", self._other_remedy
+            )
 
-    def _in_the_way(self, found: str) -> KaldiMelError:
+    def _in_the_way(self, found: str, more: str = "") -> KaldiMelError:
         return KaldiMelError(
             f"{self.path}: expected a new directory or one that `kaldi-mel {self._command}` wrote, "
-            f"found {found}.\nNothing was replaced. Choose another directory, or move that away."
+            f"found {found}.\nNothing was replaced. Choose another directory, or move that away.{more}"
         )
 
     def check(self, reserved: Sequence[str], inputs: Sequence[Path]) -> None:
         """Finds what is in the way before the work starts, as far as it can be known by then."""
+        if self._set_aside:
+            others = [
+                name for name in self._matches([*reserved, *_OF_STEPS]) if name not in self.ledger
+            ]
+            self._unproven = sorted({*self._unproven, *others, *self._changed(self.ledger)})
         refuse_inputs(
             [self.path / name for name in (*self.ledger, *self._unproven)], inputs, self.path
         )
         if self.last and self.last.get("command") != self._command:
             raise self._in_the_way(f"the output of `kaldi-mel {self.last.get('command')}`")
-        found = (f.relative_to(self.path).as_posix() for p in reserved for f in self.path.glob(p))
-        self._refuse_foreign(name for name in sorted(found) if name not in self.ledger)
+        self._refuse_foreign(name for name in self._matches(reserved) if name not in self.ledger)
+
+    def _matches(self, patterns: Sequence[str]) -> list[str]:
+        found = (file for pattern in patterns for file in self.path.glob(pattern))
+        return sorted(file.relative_to(self.path).as_posix() for file in found)
 
     def start(self) -> None:
         """Makes the scratch space, with the speakers that a stopped run finished."""
@@ -197,21 +220,24 @@ def open_output(
     reserved: Sequence[str],
     inputs: Sequence[Path],
     signature: str | None = None,
+    *,
+    set_aside: bool | None = None,
 ) -> Iterator[Output]:
     """`reserved` has patterns for the files that would pass for ours if someone else left them.
 
     With a `signature` of the inputs and options, sealed folders in `spk/` outlast a stopped run.
+    `set_aside` is the value of `--set-aside`, for a command that has it.
     """
     if os.path.lexists(path) and not path.is_dir():
         raise KaldiMelError(
             f"{path}: expected a directory to write in, found a file or a dangling link.\nChoose another output."
         )
     if made_by(path) != command:  # leave no lock in a directory that is not ours
-        Output(path, command, signature).check(reserved, inputs)
+        Output(path, command, signature, set_aside).check(reserved, inputs)
     path.mkdir(parents=True, exist_ok=True)
     with locked(path):
         undo(path)
-        output = Output(path, command, signature)
+        output = Output(path, command, signature, set_aside)
         output.check(reserved, inputs)
         try:
             output.start()
