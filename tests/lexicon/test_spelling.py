@@ -114,3 +114,63 @@ def test_a_reference_keeps_its_count_of_words():
     assert PARTS.spell_reference(text) == ["the", "dog's", "zork-dog", "研究生命"]
     assert PARTS.spell_reference("研究生命。") == ["研究", "生命"]
     assert PARTS.spell_reference("dog・zork") == ["dog・zork"]
+
+
+def spelled(words, text):
+    return marked(Vocabulary(words.split()).spell(text))
+
+
+@pytest.mark.parametrize(
+    ("words", "text", "expected"),
+    [
+        ("masse maße", "Maße Masse MASSE MAẞE", "maße masse masse maße"),
+        ("masse", "Maße", "?Maße"),
+        ("maße", "Masse MASSE", "?Masse maße"),
+        ("MASSE", "Maße", "MASSE"),
+        ("ılık ilik", "ILIK İLİK Ilık İlik", "ılık ilik ılık ilik"),
+        ("ILIK İLİK", "ılık ilik", "ILIK İLİK"),
+        ("sinir ılık", "SINIR SİNİR", "?SINIR sinir"),
+        ("οδός πότε ποτέ", "ΟΔΟΣ Οδός Ποτέ", "οδός οδός ποτέ"),
+        ("nathair n-athair", "nAthair Nathair", "n-athair nathair"),
+        ("US us Polish polish", "Us US, Polish. POLISH polish!", "us US Polish polish polish"),
+        ("pha x2 fine", "pʰa x² ﬁne", "?pʰa ?x² fine"),
+    ],
+)
+def test_letter_case_follows_the_language(words, text, expected):
+    assert spelled(words, text) == expected
+
+
+def test_a_few_turkish_names_leave_an_english_dictionary_english():
+    words = " ".join(["i", "it", "ırmak", "irmak", *(f"w{n}" for n in range(100))])
+    assert spelled(words, "I It Irmak İrmak") == "i it ırmak irmak"
+
+
+@pytest.mark.parametrize(
+    ("words", "text", "expected"),
+    [
+        ("sam !sam Sam", '!sam, "!Sam." sam!', "!sam !sam sam"),
+        ("!sam xam", "!xam, xam,!sam", "?!xam xam !sam"),
+        ("ha ha? ?a a", "ha?, ha. (?a", "ha? ha ?a"),
+        ("ka:t ma n", "ma:n, ma: n", "?ma:n ma n"),
+        ("ala ʻala", "‘ala 'ala, ala", "ʻala ʻala ala"),
+        ("ha?", "ha", "?ha"),
+        ("ha haʼa", "haʼ ha'a, ha’a", "?haʼ haʼa haʼa"),
+        ("a.m. us mr.", "am AM a.m U.S. Mr", "?am a.m. a.m. ?U ?S mr."),
+        ("s l dog b plan", "l' dog 's 'plan b'", "?l' dog ?'s plan b"),
+        ("o the th- well", "o- The-, th- well-- th the-o-", "?o- ?The- th- well ?th the ?o-"),
+        ("3 5 35 year", "3.5, $5 35% 3-5 3rd 5-year year,3.5", "?3.5 ?$5 ?35% ?3-5 ?3rd 5 year year ?3.5"),
+        ("r d", "R&D", "r ?& d"),
+    ],
+)  # fmt: skip
+def test_no_word_becomes_another_by_losing_a_mark(words, text, expected):
+    assert spelled(words, text) == expected
+
+
+def test_an_apostrophe_that_is_a_letter_is_not_stripped():
+    words = " ".join(["ala", "ono", *(f"'a{letter}a" for letter in "bcdefghijkmnopqrstuvwxyz")])
+    assert spelled(words, "'ala, ‘ono’ 'aba.") == "?'ala ono 'aba"
+
+
+def test_guessed_words_are_known_but_change_no_split():
+    vocabulary = Vocabulary(["'s", "dog", "Jonn", "o-"], guessed=["Jonn", "o-"])
+    assert marked(vocabulary.spell("Jonn's o- jonn")) == "Jonn 's o- ?jonn"
