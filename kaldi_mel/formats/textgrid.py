@@ -2,17 +2,20 @@
 
 import math
 import re
+import struct
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
 from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.formats.files import write_file
-from kaldi_mel.formats.text import read_text
+from kaldi_mel.formats.files import read_bytes, write_file
+from kaldi_mel.formats.text import decode_text
 
 Interval = tuple[float, float, str]
-# Both of Praat's text forms are a run of strings and free-standing numbers. The rest is comment.
+BINARY_GRID = b"ooBinaryFile\x08TextGrid"
+_CHRONOLOGICAL = "Praat chronological TextGrid text file"
+# All of Praat's text forms are a run of strings and free-standing numbers. The rest is comment.
 _VALUE = re.compile(
     r'"([^"]*(?:""[^"]*)*)"|!.*|\[[^\]\n]{0,20}\]|(?<![^\s=])([-+]?\.?[0-9][0-9.eE+-]*)(?![^\s!])'
 )
@@ -39,47 +42,141 @@ def read_textgrid(path: Path, *, blanks: bool = False) -> dict[str, list[Interva
 
 
 def read_tiers(path: Path) -> list[Tier]:
-    """Every tier as the file has it.
+    """Every tier as the file has it: long, short, chronological or binary.
 
     praatio's reader is not used: it depends on Praat's layout, and trips over some labels.
     """
+    data = read_bytes(path)
     try:
-        return list(_parse(read_text(path)))
+        if data.startswith(b"ooBinaryFile"):
+            return _parse_binary(_Binary(data))
+        return _parse_text(_Text(decode_text(data, str(path))))
     except ValueError as error:
         raise KaldiMelError(
-            f"{path}: expected a TextGrid in Praat's text format, found {str(error)[:100]}.\n"
+            f"{path}: expected a TextGrid as Praat saves one, found {str(error)[:100]}.\n"
             "Open it in Praat and save it as a text file."
         ) from None
 
 
-def _parse(text: str) -> Iterator[Tier]:
-    values = (match for match in _VALUE.finditer(text) if match.lastindex)
+class _Text:
+    """The values of a text file, in turn."""
 
-    def take(group: int) -> str:
-        if (match := next(values, None)) is None or match.lastindex != group:
-            raise ValueError(f"{match[0]} out of place" if match else "a truncated file")
+    def __init__(self, text: str) -> None:
+        self._values = (match for match in _VALUE.finditer(text) if match.lastindex)
+        self._next = next(self._values, None)
+
+    @property
+    def at_end(self) -> bool:
+        return self._next is None
+
+    def _take(self, group: int) -> str:
+        if (match := self._next) is None:
+            raise ValueError("a truncated file")
+        if match.lastindex != group:
+            line = match.string.count("\n", 0, match.start()) + 1
+            raise ValueError(f"{match[0][:40]} out of place in line {line}")
+        self._next = next(self._values, None)
         return match[group]
 
-    def string() -> str:
-        return take(1).replace('""', '"')
+    def string(self) -> str:
+        return self._take(1).replace('""', '"')
 
-    def number() -> float:
-        if not math.isfinite(value := float(take(2))):
-            raise ValueError("an infinite number")
-        return value
+    def kind(self) -> str:
+        return self.string().strip()
 
-    if not string().startswith("ooTextFile") or string().strip() != "TextGrid":
+    def time(self) -> float:
+        return _finite(float(self._take(2)))
+
+    def count(self) -> int:
+        return int(self.time())
+
+
+class _Binary:
+    """The values of a binary file, in turn. They are big-endian."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self._at = data, 0
+
+    def take(self, size: int) -> bytes:
+        self._at += size
+        if self._at > len(self._data):
+            raise ValueError("a truncated binary file")
+        return self._data[self._at - size : self._at]
+
+    def string(self) -> str:
+        """One byte to a character, or else UTF-16 after a length of 0xffff."""
+        if (length := int.from_bytes(self.take(2), "big")) != 0xFFFF:
+            return self.take(length).decode("latin-1")
+        units = []
+        for _ in range(int.from_bytes(self.take(2), "big")):  # a surrogate pair counts as one
+            unit = self.take(2)
+            units.append(unit + self.take(2) if 0xD8 <= unit[0] < 0xDC else unit)
+        return b"".join(units).decode("utf-16-be")
+
+    def kind(self) -> str:
+        return self.take(self.take(1)[0]).decode("latin-1")
+
+    def time(self) -> float:
+        return _finite(struct.unpack(">d", self.take(8))[0])
+
+    def count(self) -> int:
+        return int.from_bytes(self.take(4), "big")
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise ValueError("an infinite number")
+    return value
+
+
+def _parse_binary(values: _Binary) -> list[Tier]:
+    if values.take(len(BINARY_GRID)) != BINARY_GRID:
+        raise ValueError("another kind of Praat's binary files")
+    values.time(), values.time()
+    return _tier_by_tier(values) if values.take(1)[0] else []
+
+
+def _parse_text(values: _Text) -> list[Tier]:
+    if (first := values.string()) == _CHRONOLOGICAL:
+        return _chronological(values)
+    if not first.startswith("ooTextFile") or values.kind() != "TextGrid":
         raise ValueError("another kind of file")
-    number(), number()
-    for _ in range(int(number())):
-        kind, name, _, _, count = string(), string(), number(), number(), int(number())
-        if kind.strip() != "IntervalTier":
-            yield Tier(name, [(time := number(), time, string()) for _ in range(count)], True)
-            continue
-        intervals = [(max(number(), 0), max(number(), 0), string()) for _ in range(count)]
-        if any(end < start for start, end, _ in intervals):
-            raise ValueError(f"an interval of tier {name} that ends before it starts")
-        yield Tier(name, intervals)
+    values.time(), values.time()
+    return _tier_by_tier(values)
+
+
+def _heading(values: _Text | _Binary) -> Tier:
+    kind, name, _, _ = values.kind(), values.string(), values.time(), values.time()
+    return Tier(name, (), points=kind != "IntervalTier")
+
+
+def _item(values: _Text | _Binary, tier: Tier) -> Interval:
+    if tier.points:
+        return (time := values.time()), time, values.string()
+    start, end = max(values.time(), 0), max(values.time(), 0)
+    if end < start:
+        raise ValueError(f"an interval of tier {tier.name} that ends before it starts")
+    return start, end, values.string()
+
+
+def _tier_by_tier(values: _Text | _Binary) -> list[Tier]:
+    tiers = []
+    for _ in range(values.count()):
+        tier = _heading(values)
+        tiers.append(replace(tier, intervals=[_item(values, tier) for _ in range(values.count())]))
+    return tiers
+
+
+def _chronological(values: _Text) -> list[Tier]:
+    """The tiers' headings, and then the items of all of them, each after its tier's number."""
+    values.time(), values.time()
+    tiers = [_heading(values) for _ in range(values.count())]
+    items: list[list[Interval]] = [[] for _ in tiers]
+    while not values.at_end:
+        if not 1 <= (number := values.count()) <= len(tiers):
+            raise ValueError(f"a label of tier {number}, of {len(tiers)} tiers")
+        items[number - 1].append(_item(values, tiers[number - 1]))
+    return [replace(tier, intervals=own) for tier, own in zip(tiers, items, strict=True)]
 
 
 def write_textgrid(path: Path, seconds: float, tiers: Mapping[str, Sequence[Interval]]) -> None:
