@@ -8,6 +8,7 @@ from pathlib import Path
 
 from kaldi_mel.corpus.folders import read_folders
 from kaldi_mel.corpus.speakers import Data, Speaker, Utterance
+from kaldi_mel.corpus.user_tables import check_tables
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import nfc, optional_table, read_spelled_table
 
@@ -17,17 +18,28 @@ _log = logging.getLogger(__name__)
 _Segment = tuple[str, tuple[float, float] | None, int | None]  # recording, span, channel
 
 
-def read_data(path: Path, *, allow_pipes: bool = True, speaker_characters: int = 0) -> Data:
+def read_data(
+    path: Path, *, allow_pipes: bool = True, speaker_characters: int = 0, tiers: str = ""
+) -> Data:
     """A Kaldi data directory, or a folder of recordings.
 
     In a folder, the first `speaker_characters` of a file's name, if any, name its speaker.
+    `tiers` names those to read, with commas between them.
     """
     if not path.is_dir():
         raise KaldiMelError(f"{path}: expected a data directory, found none. Check the path.")
-    if not any(os.path.lexists(path / name) for name in ("feats.scp", "wav.scp", "utt2spk")):
-        return read_folders(path, speaker_characters)
-    if speaker_characters:
-        _log.warning("--speaker-characters has no effect: %s names its speakers in utt2spk", path)
+    if any(os.path.lexists(path / name) for name in ("feats.scp", "wav.scp", "utt2spk")):
+        for name, value in {"--speaker-characters": speaker_characters, "--tiers": tiers}.items():
+            if value:
+                _log.warning("%s has no effect: %s names its speakers in utt2spk", name, path)
+        data = _read_directory(path, allow_pipes)
+    else:
+        data = read_folders(path, speaker_characters, tiers)
+    check_tables(data)
+    return data
+
+
+def _read_directory(path: Path, allow_pipes: bool) -> Data:
     text = optional_table(path / "text")
     cmvn, accents = _entries(path / "cmvn.scp"), _entries(path / "spk2accent")
     owners = _owners(path)

@@ -11,7 +11,11 @@ from pathlib import Path, PurePosixPath
 from kaldi_mel.corpus.speakers import Data, RecordingFile, Speaker, Utterance, as_key
 from kaldi_mel.corpus.tiers import (
     SpeakerTier,
+    TierChoice,
     aligned_tiers,
+    beside_words,
+    chosen_tiers,
+    own_channel,
     speaker_tiers,
     tier_channels,
     unread_tiers,
@@ -26,6 +30,7 @@ _NO_AUDIO = f"transcripts are not read if no recording has their name ({' '.join
 _OUTRANKED = "TextGrids are not read if a .lab or .txt file has their name"
 _UNREAD = "tiers are not read if an earlier tier has the same speaker"
 _OTHER_CHANNEL = "tiers are read from another channel than their order gives, as it is far louder"
+_BESIDE_WORDS = "these tiers are taken for speakers and the tier of words is not read, unless --tiers names those to align"
 _SHARED_NAME = "folders of the same name are one speaker"
 
 _Warnings = dict[str, list[str]]  # what is amiss, and where
@@ -42,14 +47,15 @@ class _Recording:
     channels: list[int | None] = field(default_factory=list)  # of each tier
 
 
-def read_folders(path: Path, speaker_characters: int = 0) -> Data:
+def read_folders(path: Path, speaker_characters: int = 0, tiers: str = "") -> Data:
     """A recording's speaker is its folder, a tier's name, or the start of its file's name."""
     root, warnings = Path(os.path.abspath(path)), defaultdict[str, list[str]](list)
+    choice = TierChoice([name.strip() for name in tiers.split(",") if name.strip()])
     found: list[tuple[str, Utterance]] = []
     files: list[tuple[_Recording, dict[str, str]]] = []
     folders = Counter[str]()
     for folder, names in walk(root):
-        recordings = list(_recordings(root, folder, names, warnings))
+        recordings = list(_recordings(root, folder, names, choice, warnings))
         named = {tier.speaker for r in recordings for tier in r.tiers if tier.speaker}
         is_speaker = folder != root and len(named) < 2
         folders[as_key(folder.name)] += bool(recordings and is_speaker and not speaker_characters)
@@ -63,6 +69,7 @@ def read_folders(path: Path, speaker_characters: int = 0) -> Data:
             f"{path}: expected a Kaldi data directory (utt2spk with feats.scp or wav.scp) or "
             f"folders of audio ({' '.join(AUDIO_SUFFIXES)}), found neither.\nCheck the path."
         )
+    choice.refuse_missing(path)
     warnings[_SHARED_NAME] = [name for name, count in folders.items() if count > 1]
     for message, places in warnings.items():
         if places:
@@ -85,6 +92,7 @@ def read_folders(path: Path, speaker_characters: int = 0) -> Data:
             )
             for r, names in files
         },
+        accents=accents,
     )
 
 
@@ -109,7 +117,7 @@ def _fail(error: OSError) -> None:
 
 
 def _recordings(
-    root: Path, folder: Path, names: Sequence[str], warnings: _Warnings
+    root: Path, folder: Path, names: Sequence[str], choice: TierChoice, warnings: _Warnings
 ) -> Iterator[_Recording]:
     by_stem: dict[str, dict[str, Path]] = defaultdict(dict)
     for file in (folder / name for name in names):
@@ -121,25 +129,34 @@ def _recordings(
         if audio:
             place = PurePosixPath(*folder.relative_to(root).parts, audio.stem)
             text = read_text(transcript) if transcript else None
-            yield _with_tiers(_Recording(audio, place, grid, text), warnings)
+            yield _with_tiers(_Recording(audio, place, grid, text), choice, warnings)
         # A lone text file may be a README, and a folder of TextGrids an earlier run's output.
         elif ".lab" in files or ((transcript or grid) and len(files) > 1) or (grid and has_audio):
             warnings[_NO_AUDIO].append(str(transcript or grid))
 
 
-def _with_tiers(recording: _Recording, warnings: _Warnings) -> _Recording:
+def _with_tiers(recording: _Recording, choice: TierChoice, warnings: _Warnings) -> _Recording:
     """As in MFA, a plain transcript outranks a TextGrid, which is then most often its alignment."""
     if (grid := recording.textgrid) is None:
         return recording
-    if (recording.text or "").strip():
+    if not choice and (recording.text or "").strip():
         with suppress(KaldiMelError):
             tiers = read_textgrid(grid)
             if any(tiers.values()) and not any(aligned_tiers(tiers, "phones").values()):
                 warnings[_OUTRANKED].append(str(grid))
         return recording
-    speakers = speaker_tiers(tiers := read_textgrid(grid))
-    warnings[_UNREAD] += [f"{name} in {grid}" for name in unread_tiers(tiers)]
-    channels = tier_channels(speakers, recording.audio)
+    tiers = read_textgrid(grid)
+    speakers = chosen_tiers(tiers, choice) if choice else speaker_tiers(tiers)
+    if choice and not speakers:
+        return recording
+    read = {name: own for name, own in tiers.items() if not choice or choice.takes(name)}
+    warnings[_UNREAD] += [f"{name} in {grid}" for name in unread_tiers(read)]
+    if not choice and (names := beside_words(tiers)):
+        warnings[_BESIDE_WORDS].append(f"{', '.join(names)} in {grid}")
+    if choice and len(speakers) == 1 and speakers[0].utterances:
+        channels = [(own_channel(speakers[0], recording.audio), False)]
+    else:
+        channels = tier_channels(speakers, recording.audio)
     heard = [(tier, *own) for tier, own in zip(speakers, channels, strict=True) if tier.utterances]
     warnings[_OTHER_CHANNEL] += [
         f"{t.speaker or 'the one'} in {grid}" for t, _, moved in heard if moved

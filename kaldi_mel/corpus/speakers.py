@@ -8,6 +8,16 @@ from kaldi_mel.formats.text import nfc
 
 
 @dataclass(frozen=True, slots=True)
+class TurnWords:
+    """One turn of a transcript, within an utterance."""
+
+    speaker: str  # a key
+    words: range  # of the items of the utterance's `text.split()`
+    hint: tuple[float, float] | None  # seconds within the recording, which may be seconds off
+    line: int  # in the transcript's file, from 1; 0 if its format has no lines
+
+
+@dataclass(frozen=True, slots=True)
 class Utterance:
     key: str
     text: str | None
@@ -16,6 +26,7 @@ class Utterance:
     recording: str = ""  # its key, which no other recording has
     span: tuple[float, float] | None = None  # seconds within the recording
     channel: int | None = None  # from 0; by default the channels are averaged
+    turns: tuple[TurnWords, ...] = ()  # if its transcript has turns: in order, with every word
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,10 @@ class RecordingFile:
     speakers: dict[str, str]  # in the order of its tiers, each with the name that the user wrote
     textgrid: Path | None = None  # the one beside it
     folder: str = ""  # the name of the folder that holds it, unless file names give the speakers
+    transcript: Path | None = None  # the file that its words come from
+    # If it is one utterance with the turns of several speakers: those, as `speakers` would have
+    # them. `speakers` then has a stand-in, until the utterance is cut at its turns.
+    turn_speakers: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +60,7 @@ class Data:
     # The keys of a folder's recordings that have no transcript yet. Their speakers still hold them.
     untranscribed: frozenset[str] = frozenset()
     files: dict[str, RecordingFile] = field(default_factory=dict)  # a folder's, by recording
+    accents: dict[str, str] = field(default_factory=dict)  # a folder's `spk2accent`
     _sources: dict[str, ScpSource] = field(default_factory=dict, init=False, repr=False)
 
     def scp(self, name: str) -> ScpSource:

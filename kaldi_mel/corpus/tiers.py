@@ -1,14 +1,16 @@
 """What the tiers of a TextGrid say: who spoke, when, and on which channel."""
 
+import math
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
-
-import numpy as np
 
 from kaldi_mel.corpus.speakers import as_key
 from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.textgrid import Interval
 
 Tiers = Mapping[str, Sequence[Interval]]
@@ -17,7 +19,7 @@ KEPT = " (original)"  # ends the name of a user's tier that stands beside ours o
 # A tier that is named for what it holds, alone or after its speaker: "words", "anna - words".
 _NAMED = re.compile(
     r"(?:(?P<speaker>.*?)[-_:\s]+)??(?:"
-    r"(?P<other>notes|comments|(?:word|phone) confidence)|(?P<words>words?)|(?P<phones>phones?)|"
+    r"(?P<other>notes|comments|checked|(?:word|phone) confidence)|(?P<words>words?)|(?P<phones>phones?)|"
     r"(?P<utterances>utterances?|texts?|sentences?|transcript(?:ion)?s?)"
     r")(?:_\d+)?",
     re.IGNORECASE,
@@ -35,7 +37,35 @@ class SpeakerTier:
     utterances: list[Interval]
 
 
-def _role(name: str) -> tuple[str, str]:
+@dataclass(frozen=True)
+class TierChoice:
+    """The tiers that the user named. It notes which names were found, and which tiers there are."""
+
+    names: list[str]
+    _found: set[str] = field(default_factory=set)
+    _seen: dict[str, None] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.names)
+
+    def takes(self, tier: str) -> bool:
+        """Letter case does not count, and * in a name stands for any text."""
+        own = nfc(tier).lower()
+        names = [n for n in self.names if fnmatchcase(own, nfc(n).lower().replace("[", "[[]"))]
+        self._seen[tier] = None
+        self._found.update(names)
+        return bool(names)
+
+    def refuse_missing(self, corpus: Path) -> None:
+        if missing := [name for name in self.names if name not in self._found]:
+            raise KaldiMelError(
+                f"{corpus}: --tiers: expected a tier called {missing[0]}, found "
+                f"{', '.join(list(self._seen)[:12]) or 'no transcript with tiers'}.\n"
+                "Correct the name, or leave out --tiers."
+            )
+
+
+def tier_role(name: str) -> tuple[str, str]:
     """The tier's speaker, and what it holds: "utterances", "words", "phones" or "other"."""
     if name.endswith(KEPT):
         return "", "other"
@@ -55,7 +85,7 @@ def _of_kind(tiers: Tiers, kind: str) -> dict[str, Sequence[Interval]]:
     """Each speaker's first such tier with labels. Tiers that name speakers outrank the nameless."""
     found: dict[str, Sequence[Interval]] = {}
     for name, intervals in tiers.items():
-        speaker, role = _role(name)
+        speaker, role = tier_role(name)
         if role == kind and not found.get(speaker):
             found[speaker] = intervals
     if kind != "utterances" and any(own for speaker, own in found.items() if speaker):
@@ -83,10 +113,29 @@ def speaker_tiers(tiers: Tiers) -> list[SpeakerTier]:
     return [SpeakerTier(speaker, own) for speaker, own in found.items() if speaker or own]
 
 
+def chosen_tiers(tiers: Tiers, choice: TierChoice) -> list[SpeakerTier]:
+    """The speakers of the tiers that the user named, each of which is speech whatever its name."""
+    kept: dict[str, Sequence[Interval]] = {}
+    for name, intervals in tiers.items():
+        role = tier_role(name)[1]
+        if choice.takes(name):
+            kept[name if role in ("words", "utterances") else f"{name} - utterances"] = intervals
+        elif role == "phones":
+            kept[name] = intervals
+    return speaker_tiers(kept)
+
+
+def beside_words(tiers: Tiers) -> list[str]:
+    """Tiers that are taken for speakers beside a tier of words, and may well be annotations."""
+    if not _of_kind(tiers, "words").get(""):
+        return []
+    return [speaker for speaker, own in _of_kind(tiers, "utterances").items() if speaker and own]
+
+
 def unread_tiers(tiers: Tiers) -> list[str]:
     """Tiers of utterances that are passed over, as an earlier one has the same speaker."""
     used = _of_kind(tiers, "utterances")
-    roles = {name: _role(name) for name, intervals in tiers.items() if intervals}
+    roles = {name: tier_role(name) for name, intervals in tiers.items() if intervals}
     return [
         name
         for name, (speaker, role) in roles.items()
@@ -106,13 +155,14 @@ def _runs(words: Sequence[Interval], others: Sequence[Interval], margin: float) 
         if not runs or word[0] - runs[-1][-1][1] >= _PAUSE:
             runs.append([])
         runs[-1].append(word)
-    starts, ends = np.array([word[:2] for word in others]).reshape(-1, 2).T
+    starts = [*sorted(word[0] for word in others), math.inf]
+    ends = [0.0, *sorted(word[1] for word in others)]
     utterances = []
     for run in runs:
         start, end = run[0][0], run[-1][1]
-        low = ends[ends <= start].max(initial=max(start - margin, 0))
-        high = starts[starts >= end].min(initial=end + margin)
-        utterances.append((float(low), float(high), " ".join(word[2] for word in run)))
+        low = max(ends[bisect_right(ends, start) - 1], start - margin)
+        high = min(starts[bisect_left(starts, end)], end + margin)
+        utterances.append((low, high, " ".join(word[2] for word in run)))
     return utterances
 
 
@@ -135,6 +185,17 @@ def tier_channels(speakers: Sequence[SpeakerTier], audio: Path) -> list[tuple[in
     except KaldiMelError:  # reported when the features are computed, if they ever are
         placed = found = {}
     return [(found.get(i), found.get(i) != placed.get(i)) for i in range(len(speakers))]
+
+
+def own_channel(tier: SpeakerTier, audio: Path) -> int | None:
+    """For a speaker whose place tells no channel: one that is far louder than the rest, if any."""
+    from kaldi_mel.formats.audio import audio_channels
+
+    try:
+        loudest = {_audible(tier, audio, c) for c in range(n)} if (n := audio_channels(audio)) > 1 else ()  # fmt: skip
+    except KaldiMelError:
+        return None
+    return min(loudest) if len(loudest) == 1 else None
 
 
 def _audible(tier: SpeakerTier, audio: Path, channel: int) -> int:
