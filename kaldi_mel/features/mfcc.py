@@ -1,12 +1,14 @@
 """MFCCs and filterbanks from audio, with the options of Kaldi's `compute-*-feats`."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.features.framing import dithered, frames_of
 from kaldi_mel.features.kaldi_options import (
     Options,
     options_text,
@@ -19,7 +21,7 @@ from kaldi_mel.model.arrays import Floats
 Audio = Callable[[], Iterable[Floats]]
 _WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
 _RARE = ("channel", "subtract_mean", "vtln_warp", "vtln_low", "vtln_high", "vtln_map", "utt2spk")
-_CHUNK = 1 << 16  # samples
+_LEAST_ENERGY = float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True)
@@ -163,85 +165,91 @@ def compute_mfcc(samples: Floats, spec: MfccSpec) -> Floats:
 
 def mel_features(audio: Audio, spec: MelSpec) -> Floats:
     """MFCCs or filterbanks, of shape (frames, spec.dim)."""
+    analysis = _analysis(spec)
+    samples = dithered(audio(), spec.dither)
+    runs = frames_of(samples, len(analysis.window), analysis.shift, snip_edges=spec.snip_edges)
+    grown = bytearray()  # grows in place, where joining parts would need twice the room
+    with np.errstate(all="ignore"):  # NaN and infinity are for the caller to judge
+        for frames in runs:
+            grown += _features(frames, analysis, spec).data
+        features = np.frombuffer(grown, np.float32).reshape(-1, spec.dim)
+        if spec.subtract_mean and len(features):
+            features -= features.mean(axis=0, dtype=np.float64)
+    return features
+
+
+class _Analysis(NamedTuple):
+    window: Floats  # (samples,)
+    shift: int  # samples
+    padded: int  # the size of the Fourier transform
+    bins: Floats  # (padded // 2 + 1, mel bins)
+    to_cepstra: Floats | None  # (mel bins, cepstra)
+
+
+@lru_cache(maxsize=8)
+def _analysis(spec: MelSpec) -> _Analysis:
+    """The window and the mel bins come from Kaldi's own code."""
     import kaldi_native_fbank as knf
 
-    options = knf.MfccOptions() if isinstance(spec, MfccSpec) else knf.FbankOptions()
-    frame, mel = options.frame_opts, options.mel_opts
-    frame.samp_freq, frame.preemph_coeff = spec.sample_frequency, spec.preemphasis_coefficient
+    frame, mel = knf.FrameExtractionOptions(), knf.MelBanksOptions()
+    frame.samp_freq, mel.num_bins = spec.sample_frequency, spec.num_mel_bins
     frame.frame_shift_ms, frame.frame_length_ms = spec.frame_shift, spec.frame_length
-    frame.dither, mel.num_bins = 0, spec.num_mel_bins
-    for name, value in asdict(spec).items():
-        for group in (options, frame, mel):  # the other options have the same names there
-            if name != "dither" and hasattr(group, name):
-                setattr(group, name, value)
+    for name in ("window_type", "blackman_coeff", "round_to_power_of_two"):
+        setattr(frame, name, getattr(spec, name))
+    for name in ("low_freq", "high_freq", "vtln_low", "vtln_high"):
+        setattr(mel, name, getattr(spec, name))
+    if (warp := spec.vtln_warp) != 1:
+        high = spec.vtln_high + spec.sample_frequency / 2 * (spec.vtln_high < 0)
+        ordered = spec.low_freq < spec.vtln_low and high < spec.top
+        ordered &= spec.vtln_low * max(1, warp) < high * min(1, warp)
+        require({"low-freq < vtln-low < vtln-high < high-freq": ordered}, f"VTLN warp {warp:g}")
     try:
-        computer = (knf.OnlineMfcc if isinstance(spec, MfccSpec) else knf.OnlineFbank)(options)
-        parts = [np.zeros((0, spec.dim), np.float32), *_frames(computer, audio, spec)]
-        features = np.concatenate(parts)
-        if spec.vtln_warp != 1 and len(features):
-            _warp(features, audio, spec, options)
+        bins = np.array(knf.MelBanks(mel, frame, warp).get_matrix(), np.float32)
+        window = np.array(knf.FeatureWindowFunction(frame).window, np.float32)
     except ValueError as error:
         raise KaldiMelError(
             f"the feature options: expected an even window that fills each mel bin, found others ({error}).\n"
             f"Correct {spec.kind}.conf, or give the model's own with --mfcc-config."
         ) from None
-    if spec.subtract_mean and len(features):
-        features -= features.mean(axis=0, dtype=np.float64)
-    return features
+    to_cepstra = None
+    if isinstance(spec, CepstrumSpec):
+        to_cepstra = dct_matrix(spec.num_ceps, spec.num_mel_bins).T * spec.lifter
+        to_cepstra[:, 0] *= 2**0.5 if spec.htk_compat else 1
+        to_cepstra = to_cepstra.astype(np.float32)
+    shift = int(float(np.float32(spec.sample_frequency)) * 0.001 * float(frame.frame_shift_ms))
+    return _Analysis(window, shift, 2 * (bins.shape[1] - 1), bins.T.copy(), to_cepstra)
 
 
-def _frames(computer: Any, audio: Audio, spec: MelSpec) -> Iterator[Floats]:
-    """Runs one of the library's online computers. Each part has shape (frames, its dimension)."""
-    # We add the dither ourselves, from a fixed seed, so that a run can be repeated exactly.
-    noise, done = np.random.default_rng(0), 0
-
-    def ready() -> Iterator[Floats]:
-        nonlocal done
-        if frames := [computer.get_frame(i) for i in range(done, computer.num_frames_ready)]:
-            yield np.array(frames, dtype=np.float32)  # a copy, as `pop` frees the frames
-            computer.pop(len(frames))
-            done += len(frames)
-
-    for block in audio():
-        for start in range(0, len(block), _CHUNK):
-            chunk = block[start : start + _CHUNK]
-            if spec.dither:
-                chunk = chunk + spec.dither * noise.standard_normal(len(chunk))
-            computer.accept_waveform(spec.sample_frequency, chunk.tolist())
-            yield from ready()
-    computer.input_finished()
-    yield from ready()
-
-
-def _warp(features: Floats, audio: Audio, spec: MelSpec, options: Any) -> None:
-    """Replaces all of `features` but the energy by those of VTLN-warped mel bins.
-
-    The library has the warped bins, but its computers take no warp factor.
-    """
-    import kaldi_native_fbank as knf
-
-    warp, nyquist = spec.vtln_warp, spec.sample_frequency / 2
-    high = spec.vtln_high + nyquist * (spec.vtln_high < 0)
-    ordered = spec.low_freq < spec.vtln_low and high < spec.top
-    ordered &= spec.vtln_low * max(1, warp) < high * min(1, warp)
-    require({"low-freq < vtln-low < vtln-high < high-freq": ordered}, f"VTLN warp {warp:g}")
-    bins = knf.MelBanks(options.mel_opts, options.frame_opts, warp).get_matrix()
-    framing = knf.RawAudioSamplesOptions()
-    framing.frame_opts = options.frame_opts
-    framing.frame_opts.round_to_power_of_two = False  # it cannot pad, so the FFT below does
-    done = 0
-    for windows in _frames(knf.OnlineRawAudioSamples(framing), audio, spec):
-        spectrum = np.abs(np.fft.rfft(windows, 2 * (bins.shape[1] - 1)))
-        power = not isinstance(spec, FbankSpec) or spec.use_power
-        values = (spectrum**2 if power else spectrum) @ bins.T
-        if not isinstance(spec, FbankSpec) or spec.use_log_fbank:
-            values = np.log(np.maximum(values, np.finfo(np.float32).eps))
-        if isinstance(spec, MfccSpec):
-            values = values @ dct_matrix(spec.num_ceps, spec.num_mel_bins).T * spec.lifter
-            if spec.use_energy:
-                values = values[:, 1:]
-            elif spec.htk_compat:
-                values = np.column_stack([values[:, 1:], values[:, 0] * 2**0.5])
-        first = int(spec.use_energy and not spec.htk_compat)
-        features[done : done + len(values), first : first + values.shape[1]] = values
-        done += len(values)
+def _features(frames: Floats, analysis: _Analysis, spec: MelSpec) -> Floats:
+    """From samples of shape (frames, window) to contiguous features of shape (frames, dim)."""
+    length = len(analysis.window)
+    if spec.remove_dc_offset:
+        frames = frames - (np.einsum("fs->f", frames) / np.float32(length))[:, None]
+    flat = np.ascontiguousarray(frames).reshape(-1)
+    windowed: Floats = np.empty_like(flat)
+    np.multiply(flat[:-1], np.float32(-spec.preemphasis_coefficient), out=windowed[1:])
+    windowed[::length] = flat[::length] * np.float32(-spec.preemphasis_coefficient)
+    windowed += flat
+    windowed = windowed.reshape(-1, length)
+    windowed *= analysis.window
+    padded = np.zeros((len(frames), analysis.padded))  # NumPy's FFT is faster in double precision
+    padded[:, :length] = windowed
+    parts = np.fft.rfft(padded).view(np.float64).astype(np.float32)
+    parts *= parts
+    spectrum = parts[:, ::2] + parts[:, 1::2]
+    is_fbank = isinstance(spec, FbankSpec)
+    if isinstance(spec, FbankSpec) and not spec.use_power:
+        np.sqrt(spectrum, out=spectrum)
+    values: Floats = spectrum @ analysis.bins
+    if not isinstance(spec, FbankSpec) or spec.use_log_fbank:
+        values = np.log(np.maximum(values, _LEAST_ENERGY))
+    if analysis.to_cepstra is not None:
+        values = values @ analysis.to_cepstra
+    if spec.use_energy:
+        measured = frames if spec.raw_energy else windowed
+        energy = np.einsum("fs,fs->f", measured, measured)
+        floor = np.float32(max(spec.energy_floor, _LEAST_ENERGY))
+        values = np.column_stack([np.log(np.maximum(energy, floor)), values[:, 1 - is_fbank :]])
+    if spec.htk_compat and (spec.use_energy or not is_fbank):
+        values = np.roll(values, -1, axis=1)
+    return np.ascontiguousarray(values)
