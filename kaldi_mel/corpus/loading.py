@@ -1,22 +1,35 @@
 """Reading or computing one speaker's features."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from kaldi_mel.console import log
 from kaldi_mel.corpus.speakers import Data, Speaker, Utterance
 from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.features.pipeline import MAX_VALUE, FeatureSpec, cmvn_stats, usable
-from kaldi_mel.model.arrays import Floats
+from kaldi_mel.features.silence import fill_silence, without_silence
+from kaldi_mel.model.arrays import Bools, Floats
 
 # How many of a speaker's frames stay in memory. The rest are read again when needed.
 CACHED_FRAMES = 100_000
+# With less digital silence than this, cmvn.scp stands, and the features stay those of Kaldi's steps.
+_HARMLESS_SHARE = 0.01
 
 
 @lru_cache(maxsize=1)  # the segments of a recording follow each other
 def _sound(data: Data, recording: str, entry: str) -> Path | bytes:
     return data.scp("wav.scp").sound(recording, entry)
+
+
+class _Raw(NamedTuple):
+    frames: Floats  # (frames, raw_dim), with the background in place of digital silence
+    muted: Bools | None  # (frames,), where that was
+    muted_stats: Floats | None  # (2, raw_dim + 1), of what stood there
 
 
 class SpeakerFeatures:
@@ -25,23 +38,33 @@ class SpeakerFeatures:
     def __init__(self, data: Data, speaker: Speaker, spec: FeatureSpec) -> None:
         self._data, self._speaker, self._spec = data, speaker, spec
         self._feats = data.scp("feats.scp")
-        self._raw: dict[str, Floats] = {}
+        self._raw: dict[str, _Raw] = {}
         self._finished: dict[str, Floats] = {}
-        self._latest: dict[str, Floats] = {}  # the last one from audio that found no room
+        self._latest: dict[str, _Raw] = {}  # the last one that found no room
         self._room = CACHED_FRAMES
 
     def __call__(self, utterance: Utterance) -> Floats:
         if utterance.key in self._finished:
             return self._finished[utterance.key]
-        features = self._spec.finish(self.raw(utterance), self.cmvn)
+        cmvn = self.cmvn
+        features = self._spec.finish(self.raw(utterance), cmvn)
         if utterance.key in self._raw:
             self._finished[utterance.key] = features
         return features
 
     def raw(self, utterance: Utterance) -> Floats:
+        """Shape (frames, raw_dim), with the utterance's background in place of digital silence."""
+        return self._loaded(utterance).frames
+
+    def muted(self, utterance: Utterance) -> Bools | None:
+        """The frames of digital silence, of shape (frames,), or None if there are none."""
+        return self._loaded(utterance).muted
+
+    def _loaded(self, utterance: Utterance) -> _Raw:
         for kept in (self._raw, self._latest):
             if utterance.key in kept:
                 return kept[utterance.key]
+        self._latest = {}
         if utterance.features is not None:
             raw = self._feats.matrix(utterance.key, utterance.features)
         else:
@@ -54,12 +77,14 @@ class SpeakerFeatures:
                 f"uses {self._spec.description}), found {raw.shape[1]}.\n"
                 "Make the features with the model's options, without deltas or transforms."
             )
+        filled, muted = fill_silence(raw, self._spec.front_end)
+        loaded = _Raw(filled, muted, None if muted is None else cmvn_stats(raw, ~muted))
         if len(raw) <= self._room:
-            self._raw[utterance.key] = raw
+            self._raw[utterance.key] = loaded
             self._room -= len(raw)
-        elif utterance.audio is not None:
-            self._latest = {utterance.key: raw}
-        return raw
+        else:
+            self._latest = {utterance.key: loaded}
+        return loaded
 
     def _computed(self, utterance: Utterance) -> Floats:
         from kaldi_mel.formats.audio import audio_blocks
@@ -94,32 +119,56 @@ class SpeakerFeatures:
         return sound, in_scp if isinstance(sound, bytes) else str(sound)
 
     @cached_property
+    def stated_cmvn(self) -> Floats | None:
+        """The speaker's entry in `cmvn.scp`, of shape (2, raw_dim + 1), if it is usable."""
+        if self._speaker.cmvn is None:
+            return None
+        shape, scp = (2, self._spec.raw_dim + 1), self._data.scp("cmvn.scp")
+        stats = scp.matrix(self._speaker.name, self._speaker.cmvn).astype(np.float64)
+        if self._spec.truncates and stats.shape[1] > shape[1]:
+            stats = np.hstack([self._spec.truncated(stats), stats[:, -1:]])
+        if stats.shape != shape:
+            raise KaldiMelError(
+                f"{scp.path}: speaker {self._speaker.name}: expected statistics of shape "
+                f"{shape}, found {stats.shape}.\nCompute them again, or remove the file."
+            )
+        is_usable = stats[0, -1] >= 1 and np.all(np.abs(stats[0]) < MAX_VALUE * stats[0, -1])
+        return stats if is_usable and np.isfinite(stats).all() else None
+
+    @cached_property
     def cmvn(self) -> Floats:
-        """From `cmvn.scp`, or else over all of the speaker's usable utterances."""
-        shape = (2, self._spec.raw_dim + 1)
-        if self._speaker.cmvn is not None:
-            scp = self._data.scp("cmvn.scp")
-            stats = scp.matrix(self._speaker.name, self._speaker.cmvn).astype(np.float64)
-            if self._spec.truncates and stats.shape[1] > shape[1]:
-                stats = np.hstack([self._spec.truncated(stats), stats[:, -1:]])
-            if stats.shape != shape:
-                raise KaldiMelError(
-                    f"{scp.path}: speaker {self._speaker.name}: expected statistics of shape "
-                    f"{shape}, found {stats.shape}.\nCompute them again, or remove the file."
-                )
-            if (
-                stats[0, -1] >= 1
-                and np.all(np.abs(stats[0]) < MAX_VALUE * stats[0, -1])
-                and np.isfinite(stats).all()
-            ):
-                return stats
-        total, utterances = np.zeros(shape), self._speaker.utterances
+        """From `cmvn.scp`, or else over the speaker's usable utterances. Never of digital silence."""
+        if (stated := self.stated_cmvn) is None:
+            return self._own_cmvn()
+        muted = np.zeros_like(stated)
+        for loaded in self._usable(self._speaker.utterances):
+            if loaded.muted_stats is not None:
+                muted += loaded.muted_stats
+        if muted[0, -1] < _HARMLESS_SHARE * stated[0, -1]:
+            return stated
+        stats = without_silence(stated, muted, self._own_cmvn())
+        if stats is not stated:
+            log.warning(
+                "%s: speaker %s: %.1f s of digital silence are left out of the statistics. "
+                "Kaldi's own programs count them, so cut them off for those.",
+                self._data.path / "cmvn.scp",
+                self._speaker.name,
+                muted[0, -1] * self._spec.frame_seconds,
+            )
+        return stats
+
+    def _own_cmvn(self) -> Floats:
+        total, utterances = np.zeros((2, self._spec.raw_dim + 1)), self._speaker.utterances
         if self._spec.cmvn_of_transcribed:
             untranscribed = self._data.untranscribed
             utterances = [u for u in utterances if u.key not in untranscribed] or utterances
-        for utterance in utterances:
-            try:
-                total += cmvn_stats(self.raw(utterance))
-            except UnusableUtteranceError:
-                continue
+        for loaded in self._usable(utterances):
+            total += cmvn_stats(loaded.frames, loaded.muted)
         return total
+
+    def _usable(self, utterances: Iterable[Utterance]) -> Iterator[_Raw]:
+        """Beside `cmvn.scp`, an utterance that nobody asks for need not be readable."""
+        harmless = UnusableUtteranceError if self.stated_cmvn is None else KaldiMelError
+        for utterance in utterances:
+            with suppress(harmless):
+                yield self._loaded(utterance)

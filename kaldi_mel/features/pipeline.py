@@ -9,9 +9,9 @@ import numpy as np
 from kaldi_mel.errors import Fault, UnusableUtteranceError
 from kaldi_mel.features.front_end import FrontEnd
 from kaldi_mel.features.vtln import VtlnMap
-from kaldi_mel.model.arrays import Floats
+from kaldi_mel.model.arrays import Bools, Floats
 
-_BLOCK = 8192  # frames whose windows are laid out at once
+_BLOCK = 2048  # frames whose windows are laid out at once
 MAX_VALUE = 1e9  # beyond this, squares overflow the single-precision sums
 
 
@@ -53,18 +53,17 @@ class FeatureSpec:
         mean[list(self.skip_dims)], scale[list(self.skip_dims)] = 0, 1
         if self.reverse_cmvn:
             mean, scale = -mean * scale, 1 / scale
-        padded = np.empty((self.left + len(raw) + self.right, self.raw_dim), dtype=np.float32)
-        middle = padded[self.left : self.left + len(raw)]
-        np.subtract(raw, mean.astype(np.float32), out=middle)
-        if self.norm_vars:
-            middle *= scale.astype(np.float32)
-        padded[: self.left], padded[self.left + len(raw) :] = middle[0], middle[-1]
-        shape = (len(raw), self.matrix.shape[1] - 1)
-        windows = np.ndarray(shape, np.float32, padded, strides=padded.strides)
         features: Floats = np.empty((len(raw), len(self.matrix)), dtype=np.float32)
         for start in range(0, len(raw), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            np.matmul(windows[block].copy(), self._weights, out=features[block])
+            block = features[start : start + _BLOCK]
+            rows = np.arange(start - self.left, start + len(block) + self.right)
+            padded = raw.take(rows, axis=0, mode="clip").astype(np.float32, copy=False)
+            padded -= mean.astype(np.float32)
+            if self.norm_vars:
+                padded *= scale.astype(np.float32)
+            shape = (len(block), self.matrix.shape[1] - 1)
+            windows = np.ndarray(shape, np.float32, padded, strides=padded.strides)
+            np.matmul(windows.copy(), self._weights, out=block)
         features += self.matrix[:, -1]
         return features
 
@@ -99,10 +98,19 @@ def delta_warps(raw_dim: int, order: int, generator: Floats | None) -> dict[str,
     return warps
 
 
-def cmvn_stats(raw: Floats) -> Floats:
-    """Kaldi's layout: sums and the count, over sums of squares and a zero. Shape (2, dim + 1)."""
-    raw = raw.astype(np.float64)
-    return np.array([[*raw.sum(axis=0), len(raw)], [*(raw**2).sum(axis=0), 0]])
+def cmvn_stats(raw: Floats, muted: Bools | None = None) -> Floats:
+    """Kaldi's layout: sums and the count, over sums of squares and a zero. Shape (2, dim + 1).
+
+    The frames that are `muted`, of shape (frames,), do not count.
+    """
+    stats = np.zeros((2, raw.shape[1] + 1))
+    for start in range(0, len(raw), _BLOCK):
+        block = raw[start : start + _BLOCK].astype(np.float64)
+        if muted is not None:
+            block = block[~muted[start : start + _BLOCK]]
+        stats[0] += [*block.sum(axis=0), len(block)]
+        stats[1, :-1] += np.einsum("fd,fd->d", block, block)
+    return stats
 
 
 def usable(frames: Floats) -> Floats:
