@@ -88,6 +88,10 @@ class InputOptions(Options):
         0,
         "in a folder of recordings, the first N characters of a file's name are its speaker; 0 takes the folder or the tier",
     )
+    tiers: str = option(
+        "",
+        "in a folder of recordings, the tiers that hold the speech, with commas between; * stands for any text",
+    )
 
 
 @dataclass(frozen=True)

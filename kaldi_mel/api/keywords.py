@@ -54,6 +54,7 @@ class AdaptKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
     nj: int | None
     cmd: str | None
 
@@ -74,10 +75,12 @@ class DecodeKeywords(TypedDict, total=False):
     hierarchy: str | PathLike[str] | None
     decoder: str | None
     lattice_beam: float | None
+    set_aside: bool | None
     mfcc_config: str | PathLike[str] | None
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
     nj: int | None
     cmd: str | None
 
@@ -91,6 +94,7 @@ class AlignKeywords(TypedDict, total=False):
     confidence_tiers: bool | None
     keep_tiers: bool | None
     write_models: bool | None
+    set_aside: bool | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -128,6 +132,7 @@ class AlignKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
     nj: int | None
     cmd: str | None
 
@@ -147,6 +152,7 @@ class PrepareKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
     nj: int | None
     cmd: str | None
 
@@ -169,6 +175,7 @@ class TrainPriorKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
     nj: int | None
     cmd: str | None
 
@@ -192,6 +199,7 @@ class DetectAccentKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
 
 
 class AssessKeywords(TypedDict, total=False):
@@ -209,6 +217,7 @@ class AssessKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
     nj: int | None
     cmd: str | None
 
@@ -227,6 +236,7 @@ class TrainClassifierKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
 
 
 class ClassifyKeywords(TypedDict, total=False):
@@ -239,6 +249,7 @@ class ClassifyKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
 
 
 class MkgraphKeywords(TypedDict, total=False):
@@ -296,6 +307,7 @@ class CheckKeywords(TypedDict, total=False):
     allow_pipes: bool | None
     transform_dir: str | PathLike[str] | None
     speaker_characters: int | None
+    tiers: str | None
 
 
 class AdapterKeywords(TypedDict, total=False):
@@ -337,3 +349,4 @@ class AdapterKeywords(TypedDict, total=False):
     beam: float | None
     max_active: int | None
     mfcc_config: str | PathLike[str] | None
+    tiers: str | None

@@ -5,6 +5,7 @@ from pathlib import Path
 from kaldi_mel.boundaries.matching import PAUSE, PhoneMap
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import nfc, read_text
+from kaldi_mel.formats.yaml_text import parse_yaml
 
 
 def read_phone_map(path: Path) -> PhoneMap:
@@ -35,16 +36,14 @@ def _from_yaml(path: Path, text: str) -> list[tuple[tuple[str, ...], str]]:
 
     Phones that are linked by any chain of entries become one.
     """
-    import yaml
-
+    content = parse_yaml(text, str(path))
     try:
-        content = yaml.load(text, yaml.BaseLoader)  # every value is text, "no" and "1" too
         links = [
             (tuple(phone.split()), key)
             for key, value in content.items()
             for phone in (value if isinstance(value, list) else [value])
         ]
-    except (yaml.YAMLError, AttributeError, RecursionError):
+    except AttributeError:
         raise KaldiMelError(
             f"{path}: expected YAML with lines of `phone: phone` or `phone: [phone, ...]`, "
             "found something else.\nCorrect the file."

@@ -9,6 +9,7 @@ from kaldi_mel.formats.bundle import Bundle
 from kaldi_mel.formats.files import open_unzipped
 from kaldi_mel.formats.stream import BINARY_MARK
 from kaldi_mel.formats.text import read_text
+from kaldi_mel.formats.textgrid import BINARY_GRID
 from kaldi_mel.inspection.archives import describe_archive, is_archive
 from kaldi_mel.inspection.objects import (
     Facts,
@@ -18,7 +19,7 @@ from kaldi_mel.inspection.objects import (
     model_facts,
     tree_facts,
 )
-from kaldi_mel.inspection.texts import describe_text
+from kaldi_mel.inspection.texts import describe_text, describe_textgrid
 from kaldi_mel.store.manifest import MANIFEST, made_by
 from kaldi_mel.store.priors import PRIOR_FILE
 from kaldi_mel.store.results import Results, is_results
@@ -90,6 +91,8 @@ def _file(path: Path) -> Facts:
         return (
             describe_stored(path) if Bundle(path).has("header.json") else _system(read_system(path))
         )
+    if start.startswith(BINARY_GRID):
+        return describe_textgrid(path)
     # The first words, whether the file is binary or text in any encoding.
     head = start.removeprefix(BINARY_MARK).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     first = next(iter(head.split()), b"")

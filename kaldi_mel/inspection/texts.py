@@ -8,6 +8,7 @@ from pathlib import Path
 
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import numbered_lines, parse_options, read_text
+from kaldi_mel.formats.textgrid import read_textgrid
 from kaldi_mel.formats.tsv import read_tsv
 from kaldi_mel.inspection.archives import describe_alignments
 from kaldi_mel.inspection.objects import Facts
@@ -29,6 +30,11 @@ _JSON_FIELDS = 40  # how many are shown
 _NUMBER = r"-?\d+(\.\d*)?(e[-+]?\d+)?"
 
 
+def describe_textgrid(path: Path) -> Facts:
+    counts = {f"intervals in {name}": len(tier) for name, tier in read_textgrid(path).items()}
+    return {"kind": "TextGrid", **counts}
+
+
 def describe_text(path: Path) -> Facts | None:
     """None if it has no form that we know."""
     text = read_text(path)
@@ -42,14 +48,8 @@ def describe_text(path: Path) -> Facts | None:
         }
     if path.suffix == ".json":
         return {"kind": "JSON", **_json_facts(path, text)}
-    if '"ooTextFile' in text[:100]:
-        from kaldi_mel.formats.textgrid import read_textgrid
-
-        tiers = read_textgrid(path)
-        return {
-            "kind": "TextGrid",
-            **{f"intervals in {name}": len(tier) for name, tier in tiers.items()},
-        }
+    if '"ooTextFile' in text[:100] or text.startswith('"Praat chronological'):
+        return describe_textgrid(path)
     if kind := next((kind for name, kind in _BY_NAME.items() if fnmatch(path.name, name)), None):
         return {"kind": kind, "number of lines": len(lines)}
     if path.name.endswith(("_opts", ".conf")) or text.lstrip().startswith("--"):

@@ -87,7 +87,10 @@ def read_inputs(
     """With `by_speaker`, the output of `adapt` may stand for the model."""
     refuse_unfinished([*options.inputs(), *([Path(ali)] if ali else [])])
     data = read_data(
-        data_dir, allow_pipes=options.allow_pipes, speaker_characters=options.speaker_characters
+        data_dir,
+        allow_pipes=options.allow_pipes,
+        speaker_characters=options.speaker_characters,
+        tiers=options.tiers,
     )
     model = read_model(model_dir, options.mfcc_config, data, by_speaker=by_speaker)
     wanted = {nfc(u.key) for speaker in data.speakers for u in speaker.utterances[:max_utts]}

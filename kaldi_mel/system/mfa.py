@@ -13,6 +13,7 @@ from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.features.front_end import FrontEnd
 from kaldi_mel.features.mfcc import mfcc_spec
 from kaldi_mel.features.pitch import PitchSpec, pitch_spec
+from kaldi_mel.formats.yaml_text import parse_yaml
 from kaldi_mel.system.model_files import ModelFiles
 
 META_FILES = ("meta.json", "meta.yaml")
@@ -224,12 +225,10 @@ def read_meta(files: ModelFiles) -> MfaMeta | None:
     file = next((name for name in META_FILES if files.has(name)), None)
     if file is None:
         return None
-    import yaml
-
     name, text = files.label(file), files.text(file)
     try:
-        content = json.loads(text) if file.endswith(".json") else yaml.safe_load(text)
-    except (ValueError, yaml.YAMLError, RecursionError) as error:
+        content = json.loads(text) if file.endswith(".json") else parse_yaml(text, name, typed=True)
+    except (ValueError, RecursionError) as error:
         content = str(error)
     if not isinstance(content, dict):
         raise KaldiMelError(
