@@ -53,23 +53,26 @@ class Examples:
     pairs: Ints  # (boundaries, 2), the phones before and after
     refined: Floats  # (boundaries,), frames from the middle edge
     placed: Floats  # (boundaries,), the same for the person's boundary
+    corrected: Bools  # (boundaries,); the others only hold the model to its own boundaries
 
     def where(self, keep: Bools) -> "Examples":
-        return Examples(self.cues[keep], self.pairs[keep], self.refined[keep], self.placed[keep])
+        return Examples(*(column[keep] for column in vars(self).values()))
 
 
 def examples(found: Candidates, phones: Ints, chosen: Ints, placed: Floats) -> Examples:
     """The boundaries `chosen` of an utterance, which a person `placed` at these frames.
 
-    Boundary i lies between `phones[i]` and `phones[i + 1]`.
+    Boundary i lies between `phones[i]` and `phones[i + 1]`. Where `placed` is NaN, it is to stay
+    where it is.
     """
-    centres = found.centres[chosen]
+    centres, refined, corrected = found.centres[chosen], found.refined[chosen], ~np.isnan(placed)
+    placed = np.where(corrected, placed, refined)
     pairs = np.column_stack([phones[chosen], phones[chosen + 1]])
-    return Examples(found.cues[chosen], pairs, found.refined[chosen] - centres, placed - centres)
+    return Examples(found.cues[chosen], pairs, refined - centres, placed - centres, corrected)
 
 
 def pooled(parts: Sequence[Examples]) -> Examples:
-    columns = zip(*((p.cues, p.pairs, p.refined, p.placed) for p in parts), strict=True)
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
     return Examples(*map(np.concatenate, columns))
 
 
