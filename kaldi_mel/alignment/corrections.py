@@ -1,14 +1,14 @@
-"""`--corrected`: from a user's TextGrids to their conventions, with the errors before and after."""
+"""`--corrected`: what the user changed, and the conventions that follow from it."""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_mel.alignment.layout import Layout
+from kaldi_mel.alignment.corrected_grids import Corrected, CorrectedGrids, Share, warn_of
+from kaldi_mel.alignment.kept import Kept, KeptShare
 from kaldi_mel.alignment.refinement import Refinement, Timed
 from kaldi_mel.alignment.speakers import Passes
 from kaldi_mel.alignment.tables import intervals
@@ -21,6 +21,7 @@ from kaldi_mel.boundaries.conventions import (
     phone_embedding,
     pooled,
 )
+from kaldi_mel.boundaries.corrections import Edits, Labelled, edits, merged, words_over
 from kaldi_mel.boundaries.errors import summary
 from kaldi_mel.boundaries.matching import (
     PAUSE,
@@ -31,29 +32,17 @@ from kaldi_mel.boundaries.matching import (
     respelt,
     with_pauses,
 )
-from kaldi_mel.console import counted, log, progress
-from kaldi_mel.corpus.grid_folders import find_textgrids
-from kaldi_mel.corpus.speakers import Data, as_key
-from kaldi_mel.corpus.tiers import aligned_tiers
-from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.formats.textgrid import read_textgrid
+from kaldi_mel.console import log, progress
+from kaldi_mel.formats import textgrid
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.run.inputs import Corpus
 
 _MOST_FOLDS = 20  # of files; each costs one fit
 _PARTS = 5  # of a single file, left out in turn
 _LEAST_BOUNDARIES = 10
-_UNMOVED = 0.01  # frames; a smaller difference is rounding
-
-
-@dataclass(frozen=True, eq=False)
-class Corrected:
-    """One speaker's phones in one of the user's TextGrids."""
-
-    path: Path
-    recording: str
-    speaker: str
-    phones: Tier
+# Of a moved boundary, on either side, that the fit is told to leave where we put them. People move
+# only the worst, and from those alone it learns to move all: on TIMIT that doubled the error.
+_NEIGHBOURS = 3
 
 
 @dataclass(frozen=True)
@@ -71,143 +60,178 @@ class Gain:
 class Learnt:
     conventions: Conventions
     gain: Gain
-    gains: dict[tuple[str, str], Gain]  # by recording and speaker
+    gains: dict[Share, Gain]
+
+    @property
+    def helps(self) -> bool:
+        return self.gain.after_ms <= self.gain.before_ms
 
 
-def read_corrected(folder: Path, data: Data) -> list[Corrected]:
-    layout, paths = Layout(data), find_textgrids(folder)
-    found, strays = list[Corrected](), []
-    for path in paths:
-        if (recording := layout.find(folder.resolve() / path.relative_to(folder))) is None:
-            strays.append(path)
-        else:
-            found += _speakers_phones(path, recording, list(layout.speakers[recording]))
+def corrections(
+    grids: CorrectedGrids, corpus: Corpus, passes: Passes, refinement: Refinement
+) -> tuple[Kept, Learnt | None]:
+    """What goes into the output as it is, and what is learnt if there is enough to learn from."""
+    timed, found = _timed(grids.corrected, corpus, passes, refinement), dict[Corrected, Edits]()
+    for one in grids.corrected:
+        ours = _labelled(timed[one.share], refinement)
+        theirs = replace(one.tiers, words=one.tiers.words or words_over(one.tiers.phones, ours))
+        own = edits(theirs, one.span, one.checked, ours, grids.earlier.get(one.share, ()))
+        if own.stretches:
+            found[one] = own
+    warn_of(
+        [one.path for one, own in found.items() if own.is_rerun],
+        "keeps, but learns only what is marked as checked from",
+        "it seems to come from another run, and what you changed in it cannot be told",
+    )
     if not found:
-        raise KaldiMelError(
-            f"{folder}: expected TextGrids with the names of recordings in {data.path}, such as "
-            f"{next(iter(layout.main.values())).name}, found only others, such as {paths[0].name}.\n"
-            "Name each after its recording. For another corpus's conventions, give --conventions."
+        log.warning("--corrected has no effect: nothing was changed or marked as checked")
+    kept = Kept(_kept_shares(found), _other_tiers(grids, found))
+    seen = _examples(found, timed, refinement)
+    if (count := sum(own.corrected.sum() for own in seen.values())) >= _LEAST_BOUNDARIES:
+        return kept, _learnt(seen, passes, refinement)
+    if found:
+        log.warning(
+            "your corrections are kept, but no conventions are learnt: that needs at least %d "
+            "boundaries that you moved or checked, between phones that the alignment has too, and there are %d",
+            _LEAST_BOUNDARIES,
+            count,
         )
-    _warn_left_out(strays, f"no recording of {data.path} has the name")
+    return kept, None
+
+
+def _timed(
+    corrected: Sequence[Corrected], corpus: Corpus, passes: Passes, refinement: Refinement
+) -> dict[Share, list[Timed]]:
+    """Each utterance of a corrected recording, aligned as the main pass will align it."""
+    found: dict[Share, list[Timed]] = {one.share: [] for one in corrected}
+    names = {speaker for _, speaker in found}
+    speakers = [speaker for speaker in corpus.speakers if speaker.name in names]
+    for speaker in progress(speakers, "aligning the corrected speakers"):
+        ready = passes.ready(corpus, speaker)
+        keys = {u.key for u in speaker.utterances if (u.recording, speaker.name) in found}
+        for timed in refinement(ready.paths({}, keys), ready.gmms, keep_candidates=True):
+            found[timed.utterance.recording, speaker.name].append(timed)
     return found
 
 
-def _speakers_phones(path: Path, recording: str, speakers: Sequence[str]) -> Iterator[Corrected]:
-    tiers = aligned_tiers(read_textgrid(path, blanks=True), "phones")
-    if not tiers:
-        raise KaldiMelError(
-            f"{path}: expected a tier called `phones` or `<speaker> - phones`, found none.\n"
-            "Rename the tier in Praat, or move the file away."
+def _offset(timed: Timed) -> float:
+    return timed.utterance.span[0] if timed.utterance.span else 0.0
+
+
+def _tiers(timed: Timed, refinement: Refinement) -> tuple[Tier, Tier]:
+    """The words, and the phones with blank pauses, in the time of the recording."""
+    words, phones = intervals(timed, timed.edges + _offset(timed), refinement.phone_set.names)
+    pauses = timed.pause.tolist()
+    return words, [(*p[:2], PAUSE) if pause else p for p, pause in zip(phones, pauses, strict=True)]
+
+
+def _labelled(timed: Sequence[Timed], refinement: Refinement) -> Labelled:
+    tiers = [_tiers(one, refinement) for one in timed]
+    return Labelled(*(sorted(x for own in tiers for x in own[kind] if x[2]) for kind in (0, 1)))
+
+
+def _kept_shares(found: Mapping[Corrected, Edits]) -> dict[Share, KeptShare]:
+    """Several files may correct one recording. Where they meet, the first one counts."""
+    shares, clashes = dict[Share, KeptShare](), []
+    for one, own in found.items():
+        before = shares.get(one.share, KeptShare([], [], frozenset(), 0))
+        stretches, settled = list(before.stretches), list(before.settled)
+        for new in own.stretches:
+            met = [old for old in before.stretches if old.start < new.end and new.start < old.end]
+            if not met:
+                stretches.append(new)
+                settled += (span for span in own.settled if new.start <= span[0] <= new.end)
+            elif (met[0].words, met[0].phones) != (new.words, new.phones):
+                clashes.append(one.path)
+        stretches.sort(key=lambda stretch: stretch.start)
+        shares[one.share] = KeptShare(
+            stretches, merged(settled), before.placed | own.placed, max(before.seconds, one.span[1])
         )
-    by_key = {as_key(speaker): speaker for speaker in speakers}
-    for name, tier in tiers.items():
-        alone = len(tiers) == len(speakers) == 1
-        if speaker := speakers[0] if alone else by_key.get(name or as_key(path.parent.name)):
-            yield Corrected(path, recording, speaker, respelt(with_pauses(tier)))
-        elif not all(is_pause(label) for _, _, label in tier):
-            raise KaldiMelError(
-                f"{path}: expected the phones of {' or '.join(speakers)}, found those of "
-                f"{name or 'no named speaker'}.\nCall the tier `<speaker> - phones`."
+    warn_of(clashes, "leaves out part of", "another corrects the same place of the recording")
+    return shares
+
+
+def _other_tiers(
+    grids: CorrectedGrids, found: Mapping[Corrected, Edits]
+) -> dict[str, list[tuple[textgrid.Tier, bool]]]:
+    edited = {one.path for one in found}
+    tiers: dict[str, list[tuple[textgrid.Tier, bool]]] = defaultdict(list)
+    for path in sorted(grids.others, key=lambda path: path not in edited):
+        recording, own = grids.others[path]
+        earlier = [tier for tier, _ in tiers[recording]]
+        names = {tier.name for tier in earlier if path not in edited}
+        tiers[recording] += (
+            (tier, path in edited) for tier in own if tier not in earlier and tier.name not in names
+        )
+    return {recording: own for recording, own in tiers.items() if own}
+
+
+def _examples(
+    found: Mapping[Corrected, Edits], timed: Mapping[Share, list[Timed]], refinement: Refinement
+) -> dict[Share, Examples]:
+    """The boundaries that were moved or checked, each from the first file that has it."""
+    pairs = [(one, *pair) for one in found for pair in _paired(one, found[one], timed, refinement)]
+    phone_map = infer_phone_map((theirs, ours) for _, _, theirs, ours in pairs)
+    parts, seen = defaultdict(list), set[tuple[Timed, int]]()
+    for one, utterance, theirs, ours in pairs:
+        matched = corrected_boundaries(theirs, ours, phone_map)
+        placed = [pair for pair in _taught(matched, found[one]) if (utterance, pair[0]) not in seen]
+        if utterance.candidates and not all(np.isnan(time) for _, time in placed):
+            seen.update((utterance, phone) for phone, _ in placed)
+            phones, times = map(np.array, zip(*placed, strict=True))
+            frames = (times - _offset(utterance) - refinement.delay) / refinement.frame_seconds
+            parts[one.share].append(
+                examples(utterance.candidates, utterance.phones, phones - 1, frames)
             )
+    return {share: pooled(own) for share, own in parts.items()}
 
 
-def _warn_left_out(paths: Sequence[Path], reason: str) -> None:
-    if paths:
-        count = counted(len(set(paths)), "TextGrid")
-        log.warning("--corrected leaves out %s, such as %s: %s", count, paths[0], reason)
+def _taught(matched: Sequence[tuple[int, float]], own: Edits) -> Iterator[tuple[int, float]]:
+    """The phones whose starts were corrected, with those times, and their neighbours with NaN."""
+    moved = (phone for phone, time in matched if time in own.moved)
+    near = {phone + step for phone in moved for step in range(-_NEIGHBOURS, _NEIGHBOURS + 1)}
+    for phone, time in matched:
+        if time in own.taught or phone in near:
+            yield phone, time if time in own.taught else np.nan
 
 
-def learn(
-    corrected: Sequence[Corrected], corpus: Corpus, passes: Passes, refinement: Refinement
-) -> Learnt | None:
-    """None if the user has moved no boundary."""
-    seen = _moved(
-        _examples(list(_timed(corrected, corpus, passes, refinement)), refinement), corrected
-    )
-    if not seen:
-        return None
+def _paired(
+    one: Corrected, own: Edits, timed: Mapping[Share, list[Timed]], refinement: Refinement
+) -> Iterator[tuple[Timed, Tier, Tier]]:
+    """Each utterance that has something to teach, with the user's phones and ours, respelt."""
+    start, end = one.span
+    phones = [(a, b, label.strip()) for a, b, label in one.tiers.phones]
+    if not (phones and own.taught):
+        return
+    ends = [(start, phones[0][0], PAUSE)], [(phones[-1][1], end, PAUSE)]
+    first, last = ([pause for pause in side if pause[0] < pause[1]] for side in ends)
+    theirs = respelt(with_pauses([*first, *phones, *last]))
+    for utterance in timed[one.share]:
+        own_phones = _tiers(utterance, refinement)[1]
+        ours = respelt([(*p[:2], PAUSE) if is_pause(p[2]) else p for p in own_phones])
+        low = bisect_right(theirs, ours[0][0], key=lambda interval: interval[1])
+        high = bisect_left(theirs, ours[-1][1], key=lambda interval: interval[0])
+        if any(interval[0] in own.taught for interval in theirs[low:high]):
+            yield utterance, theirs[low:high], ours
+
+
+def _learnt(seen: Mapping[Share, Examples], passes: Passes, refinement: Refinement) -> Learnt:
     whole, sizes = pooled(list(seen.values())), [len(own.placed) for own in seen.values()]
     recordings = np.unique([recording for recording, _ in seen], return_inverse=True)[1]
     embedding = phone_embedding(*refinement.phone_set.gaussians(passes.model.system.model.gmms))
     after = held_out_offsets(whole, _folds(np.repeat(recordings, sizes)), embedding)
     errors = (np.array([whole.refined, after]) - whole.placed) * refinement.frame_seconds
-    gains = map(_gain, np.split(errors, np.cumsum(sizes)[:-1], axis=1))
-    weights, gain = learn_weights(whole, embedding), _gain(errors)
-    if gain.after_ms > gain.before_ms:
-        log.warning(
-            "the conventions made the boundaries that were left out worse. "
-            "Correct more files, or leave out --corrected."
-        )
+    parts = zip(np.split(errors, np.cumsum(sizes)[:-1], axis=1), seen.values(), strict=True)
+    gains = (_gain(part[:, own.corrected]) for part, own in parts)
+    weights, gain = learn_weights(whole, embedding), _gain(errors[:, whole.corrected])
     conventions = Conventions(refinement.phone_set.names, refinement.frame_seconds, weights)
-    return Learnt(conventions, gain, dict(zip(seen, gains, strict=True)))
-
-
-def _timed(
-    corrected: Sequence[Corrected], corpus: Corpus, passes: Passes, refinement: Refinement
-) -> Iterator[tuple[Corrected, Timed]]:
-    """Each utterance of a corrected recording, aligned as the main pass will align it."""
-    files: dict[str, dict[str, list[Corrected]]] = defaultdict(lambda: defaultdict(list))
-    for one in corrected:
-        files[one.speaker][one.recording].append(one)
-    speakers = [speaker for speaker in corpus.speakers if speaker.name in files]
-    for speaker in progress(speakers, "aligning the corrected speakers"):
-        own, ready = files[speaker.name], passes.ready(corpus, speaker)
-        keys = {utterance.key for utterance in speaker.utterances if utterance.recording in own}
-        for timed in refinement(ready.paths({}, keys), ready.gmms, keep_candidates=True):
-            yield from ((one, timed) for one in own[timed.utterance.recording])
-
-
-def _examples(
-    pairs: Sequence[tuple[Corrected, Timed]], refinement: Refinement
-) -> dict[Corrected, list[Examples]]:
-    names = [PAUSE if is_pause(name) else name for name in refinement.phone_set.names]
-    tiers = []
-    for one, timed in pairs:
-        phones = zip(intervals(timed, timed.edges, names)[1], timed.pause.tolist(), strict=True)
-        ours = respelt([(*phone[:2], PAUSE) if pause else phone for phone, pause in phones])
-        offset = timed.utterance.span[0] if timed.utterance.span else 0
-        tiers.append((_excerpt(one.phones, offset, offset + ours[-1][1]), ours))
-    phone_map, found = infer_phone_map(tiers), defaultdict(list)
-    for (one, timed), (theirs, ours) in zip(pairs, tiers, strict=True):
-        if timed.candidates and (placed := corrected_boundaries(theirs, ours, phone_map)):
-            phone, seconds = map(np.array, zip(*placed, strict=True))
-            frames = (seconds - refinement.delay) / refinement.frame_seconds
-            found[one].append(examples(timed.candidates, timed.phones, phone - 1, frames))
-    return found
-
-
-def _excerpt(tier: Tier, start: float, end: float) -> Tier:
-    """The intervals that reach into a stretch, in seconds from its start."""
-    low = bisect_right(tier, start, key=lambda interval: interval[1])
-    high = bisect_left(tier, end, key=lambda interval: interval[0])
-    return [(first - start, last - start, label) for first, last, label in tier[low:high]]
-
-
-def _moved(
-    found: dict[Corrected, list[Examples]], corrected: Sequence[Corrected]
-) -> dict[tuple[str, str], Examples]:
-    """By recording and speaker, from the first file in which the user moved something."""
-    seen, unmoved, repeated = dict[tuple[str, str], Examples](), [], []
-    for one, parts in found.items():
-        own = pooled(parts)
-        if np.abs(own.placed - own.refined).max() < _UNMOVED:
-            unmoved.append(one.path)
-        elif not np.array_equal(
-            seen.setdefault((one.recording, one.speaker), own).placed, own.placed
-        ):
-            repeated.append(one.path)
-    count = sum(len(own.placed) for own in seen.values())
-    if count < _LEAST_BOUNDARIES and (seen or not unmoved):
-        raise KaldiMelError(
-            f"{corrected[0].path.parent}: expected at least {_LEAST_BOUNDARIES} corrected boundaries "
-            f"between phones that the alignment has too, found {count}.\n"
-            "Check that the TextGrids belong to these recordings, and correct more of them."
+    learnt = Learnt(conventions, gain, dict(zip(seen, gains, strict=True)))
+    if not learnt.helps:
+        log.warning(
+            "your corrections are kept, but the conventions are not followed: they made the "
+            "boundaries that were left out worse. Correct more to teach them."
         )
-    unmatched = {one.path for one in corrected} - {one.path for one in found}
-    _warn_left_out(sorted(unmatched), "the recording was skipped, or no phones match")
-    _warn_left_out(unmoved, "no boundary was moved")
-    _warn_left_out(repeated, "another corrects the same recording")
-    return seen
+    return learnt
 
 
 def _folds(recordings: Ints) -> Ints:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from kaldi_mel.alignment.kept import Kept
 from kaldi_mel.alignment.layout import Layout
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data, Utterance
@@ -36,7 +37,16 @@ class TextGridWriter:
     and `join` writes the recording's file from those.
     """
 
-    def __init__(self, data: Data, folder: Path, *, parts: Path, keep_tiers: bool = False) -> None:
+    def __init__(
+        self,
+        data: Data,
+        folder: Path,
+        *,
+        parts: Path,
+        keep_tiers: bool = False,
+        corrections: Kept | None = None,
+    ) -> None:
+        self._corrections = corrections or Kept(stamps=False)
         self._layout, self._folder, self._parts = Layout(data), folder, parts
         self._kept = {key: file.textgrid for key, file in data.files.items()} if keep_tiers else {}
         if keep_tiers and not any(self._kept.values()):
@@ -68,6 +78,14 @@ class TextGridWriter:
 
     def join(self) -> None:
         """Writes the recordings of several speakers, once every job has ended."""
+        for (recording, speaker), own in self._corrections.shares.items():
+            written = (
+                self._folder / self._layout.main[recording],
+                self._part_file(speaker, recording),
+            )
+            if not any(file.exists() for file in written):  # the user aligned what we skipped
+                self._held[speaker, recording], self._seconds[speaker, recording] = {}, own.seconds
+        self.flush()
         for recording, names in self._layout.speakers.items():
             files = {s: self._part_file(s, recording) for s in names} if len(names) > 1 else {}
             parts = {s: _read_part(file) for s, file in files.items() if file.exists()}
@@ -92,6 +110,7 @@ class TextGridWriter:
     def _write_share(self, speaker: str, recording: str) -> None:
         tiers = _in_recording_time(self._held.pop((speaker, recording)))
         seconds = self._seconds.pop((speaker, recording))
+        tiers = self._corrections.tiers((recording, speaker), tiers, seconds)
         if len(self._layout.speakers[recording]) == 1:
             text = self._write_main(recording, seconds, _listed(tiers))
         else:
@@ -104,6 +123,7 @@ class TextGridWriter:
     def _write_main(self, recording: str, seconds: float, tiers: list[Tier]) -> str:
         if source := self._kept.get(recording):
             tiers = _beside(read_tiers(source), tiers)
+        tiers = self._corrections.with_others(recording, tiers)
         path, text = self._folder / self._layout.main[recording], textgrid_text(seconds, tiers)
         if recording in self._layout.alike and path.exists():
             raise KaldiMelError(

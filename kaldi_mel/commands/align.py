@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_mel.alignment.conventions import refinement_for, write_learnt
-from kaldi_mel.alignment.corrections import Gain, learn, read_corrected
+from kaldi_mel.alignment.corrected_grids import KEPT_FILE, read_corrected
+from kaldi_mel.alignment.corrections import Gain, corrections
 from kaldi_mel.alignment.job import PARTS, JobAlignments, align_job
+from kaldi_mel.alignment.kept import Kept
 from kaldi_mel.alignment.options import AdaptOption, AlignOutputOptions, BoundaryOptions
 from kaldi_mel.alignment.refinement import Refinement
 from kaldi_mel.alignment.speakers import Passes, for_alignment
@@ -17,6 +19,7 @@ from kaldi_mel.alignment.textgrids import TextGridWriter
 from kaldi_mel.boundaries.confidence import DOUBTFUL
 from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted, log
+from kaldi_mel.corpus.recording_table import RECORDINGS_FILE, write_recordings
 from kaldi_mel.formats.files import write_file, write_files, writing
 from kaldi_mel.formats.tsv import tsv_lines, write_tsv
 from kaldi_mel.lexicon import read_lang
@@ -40,7 +43,7 @@ from kaldi_mel.store.output import open_output
 from kaldi_mel.system.system import SIDE_FILES
 
 _RESERVED = ("ali.*.gz", "trans.[0-9]*", "num_jobs", "final.mdl", "mfcc.conf", *SIDE_FILES, *PARTS,
-             "utterances.tsv", "skipped.tsv", "unknown_words.tsv")  # fmt: skip
+             "utterances.tsv", "skipped.tsv", "unknown_words.tsv", KEPT_FILE, RECORDINGS_FILE)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -88,18 +91,24 @@ def align(
         write.warn_unused("with --textgrids false", ["confidence_tiers", "keep_tiers"])
     refinement = refinement_for(system, lexicon, boundaries)
     learns = refinement.refines and boundaries.corrected
-    corrected = read_corrected(Path(boundaries.corrected), corpus.data) if learns else []
+    corrected = read_corrected(Path(boundaries.corrected), corpus.data, ali_dir) if learns else None
     check_corpus(corpus, search)
     folders = file_names(speaker.name for speaker in corpus.speakers)
     given = input_paths(data, lang, model_dir, boundaries, choice, hierarchy, inputs)
     with open_output(ali_dir, "align", _RESERVED, given, set_aside=earlier.set_aside) as output:
         staged, grids = output.staged, None
-        if learnt := learn(corrected, corpus, passes, refinement) if corrected else None:
+        kept, learnt = Kept(stamps=refinement.refines), None
+        if corrected:
+            kept, learnt = corrections(corrected, corpus, passes, refinement)
+        if learnt:
             write_learnt(staged, learnt)
+        if learnt and learnt.helps:
             refinement = Refinement(system, lexicon, refine=True, conventions=learnt.conventions)
         if write.textgrids:
             folder, parts = staged / "textgrids", output.scratch / "grids"
-            grids = TextGridWriter(corpus.data, folder, parts=parts, keep_tiers=write.keep_tiers)
+            grids = TextGridWriter(
+                corpus.data, folder, parts=parts, keep_tiers=write.keep_tiers, corrections=kept
+            )
         shares = list(
             Jobs(corpus, output, jobs).run(
                 "align", align_job, passes, refinement, write, grids, staged, folders
@@ -112,6 +121,8 @@ def align(
         if grids:
             grids.join()
         doubtful = _write_tables(staged, shares)
+        kept.rewrite_tables(staged)
+        write_recordings(staged, ali_dir, corpus.data)
         skipped |= dict.fromkeys(corpus.data.unassigned, NO_SPEAKER)
         if skipped:
             rows = ({"utterance": key, "reason": reason} for key, reason in skipped.items())
@@ -123,6 +134,8 @@ def align(
         output.publish()
     _warn_of_back_offs(shares)
     warn_of_no_gain([name for share in shares for name in share.no_gain])
+    if kept.shares:
+        log.info("kept %.1f s of your corrections: see %s", kept.seconds, ali_dir / KEPT_FILE)
     if doubtful:
         count = counted(len(doubtful), "utterance")
         log.info("%s to check by ear: see the top of %s", count, ali_dir / "utterances.tsv")

@@ -120,7 +120,6 @@ def test_conventions_in_another_phone_set_reach_other_speakers_and_corpora(
     shutil.copy(aligned / "textgrids/scot/scot-1.TextGrid", folder)
     shutil.copy(folder / "us-1.TextGrid", folder / "stray.TextGrid")
     outcome = run("align", "--nj", "2", "--corrected", folder, corpus, LANG, MODEL, tmp_path / "a")
-    assert "scot-1.TextGrid: no boundary was moved" in outcome.err
     assert "stray.TextGrid: no recording" in outcome.err
     rows = read_tsv(tmp_path / "a" / "corrections.tsv")
     assert [row["recording"] for row in rows] == [*keys, ""]
@@ -160,8 +159,6 @@ def test_unusable_corrections_are_refused(run, corpus, aligned, tmp_path):
     assert "names of recordings" in refusal("--corrected", tmp_path / "other")
     write_textgrid(tmp_path / "words" / "us-1.TextGrid", 1, {"words": [(0, 1, "a")]})
     assert "a tier called `phones`" in refusal("--corrected", tmp_path / "words")
-    write_textgrid(tmp_path / "few" / "us-1.TextGrid", 1, {"phones": [(0.2, 0.3, "DH")]})
-    assert "at least 10" in refusal("--corrected", tmp_path / "few")
     assert "a folder of TextGrids" in refusal("--corrected", corpus)
     assert "--corrected" in refusal("--conventions", aligned)
     assert "final.mdl" in refusal("--conventions", aligned / "final.mdl")
