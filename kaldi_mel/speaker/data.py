@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import overload
+from typing import Any, TypeVar, cast, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kaldi_mel.errors import Reason
+from kaldi_mel.errors import Fault, Reason, UnusableUtteranceError
 from kaldi_mel.formats.spool import Spool
-from kaldi_mel.model.arrays import Floats, Ints, affine
+from kaldi_mel.model.arrays import Bools, Floats, Ints, affine
 
+Rows = TypeVar("Rows", bound=NDArray[Any])
 _HELD_FRAMES = 100_000  # of one speaker in memory: 17 minutes, or 16 MB
 
 
@@ -24,6 +26,24 @@ class UtteranceFeatures:
     _spool: Spool = field(repr=False)
     _number: int
     _raw_number: int | None = None
+    muted: Bools | None = None  # (frames,), digital silence, which no statistics may count
+    pauses: Bools | None = None  # (frames,), its long runs, where a search must find a pause
+
+    def heard(self, values: Rows) -> Rows:
+        """The rows of `values`, shape (frames, ...), that are not muted."""
+        return values if self.muted is None else cast("Rows", values[~self.muted])
+
+    def frame_after(self, heard: int) -> int:
+        """The frame that follows this many unmuted ones, or the length if there are no more."""
+        length = self._spool.rows(self._number)
+        if heard <= 0 or self.muted is None:
+            return min(max(heard, 0), length)
+        frames = np.flatnonzero(~self.muted)
+        return int(frames[heard]) if heard < len(frames) else length
+
+    def refuse_silence(self) -> None:
+        if self.muted is not None and self.muted.all():
+            raise UnusableUtteranceError("no speech: only digital silence", Fault.NO_SPEECH)
 
     @property
     def raw(self) -> Floats:
@@ -51,10 +71,13 @@ class FeatureSpace:
 
 
 class FramesOf(Sequence[Floats]):
-    """The frames of some utterances, without all of them in memory at once."""
+    """The frames of some utterances, without all of them in memory at once.
 
-    def __init__(self, utterances: Sequence[UtteranceFeatures]) -> None:
-        self._utterances = utterances
+    With `heard`, digital silence is left out.
+    """
+
+    def __init__(self, utterances: Sequence[UtteranceFeatures], *, heard: bool = False) -> None:
+        self._utterances, self._heard = utterances, heard
 
     def __len__(self) -> int:
         return len(self._utterances)
@@ -65,8 +88,9 @@ class FramesOf(Sequence[Floats]):
     def __getitem__(self, index: slice) -> "FramesOf": ...
     def __getitem__(self, index: int | slice) -> "Floats | FramesOf":
         if isinstance(index, slice):
-            return FramesOf(self._utterances[index])
-        return self._utterances[index].frames
+            return FramesOf(self._utterances[index], heard=self._heard)
+        utterance = self._utterances[index]
+        return utterance.heard(utterance.frames) if self._heard else utterance.frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +113,11 @@ class SpeakerData:
         text: str | None,
         given: Ints | None = None,
         raw: Floats | None = None,
+        muted: Bools | None = None,
+        pauses: Bools | None = None,
     ) -> None:
         frames = frames.astype(np.float32, copy=False)
         numbers = self._spool.add(frames), None if raw is None else self._spool.add(raw)
-        self.utterances.append(UtteranceFeatures(key, text, given, self._spool, *numbers))
+        self.utterances.append(
+            UtteranceFeatures(key, text, given, self._spool, *numbers, muted, pauses)
+        )
