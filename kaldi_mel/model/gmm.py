@@ -26,6 +26,7 @@ class Gmms:
     as_read: tuple[Floats, Floats] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "offsets", np.ascontiguousarray(self.offsets, dtype=np.int64))
         for name in ("weights", "means", "precisions"):
             object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=np.float32))
 

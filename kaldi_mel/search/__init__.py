@@ -1,1 +1,1 @@
-"""Graphs, alignment and decoding on the embedded Kaldi decoder."""
+"""Graphs, and the beam search that aligns and decodes on them."""

@@ -1,18 +1,22 @@
 """Forced alignment of a transcript."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kaldi_mel.errors import Fault, UnusableUtteranceError
 from kaldi_mel.lexicon import Lang
-from kaldi_mel.model.arrays import Floats, Ints
-from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.model.arrays import Bools, Floats, Ints
+from kaldi_mel.model.fst import Fst
+from kaldi_mel.model.gmm import Gmms, expand_frames
+from kaldi_mel.model.stats import aligned_log_likelihoods
 from kaldi_mel.options import AlignOptions
-from kaldi_mel.search.band import Acoustics, Path, search_all, search_band, search_near, stays_near
-from kaldi_mel.search.hmm import HmmExpander
-from kaldi_mel.search.sections import SectionedGraph, sectioned
-from kaldi_mel.search.transcript import IndexedLexicon, Position, first_position, pronounce
+from kaldi_mel.search.beam import UNLIMITED, Lattice, Search, joined
+from kaldi_mel.search.context import Context
+from kaldi_mel.search.lattice import RawLattice, raw_lattice
+from kaldi_mel.search.scores import Run, silent_pdfs
+from kaldi_mel.search.transcript import IndexedLexicon, Piece, Transcript, linear_acceptor
 from kaldi_mel.system.system import System
 
 _KALDI_SCALE = 0.1  # on log-likelihoods, as in all of Kaldi's alignment steps
@@ -22,64 +26,46 @@ _MFA_SCALE = 0.083333  # and as in `mfa align`
 _LONG = 60  # words; more than a sentence
 _WIDER = 4  # times --align-beam
 # A long transcript is searched a piece at a time, so that memory does not grow with it.
-_PIECE = 400  # words; two or three minutes of speech
-_OVERLAP = 20  # words behind the last active one, by which all paths have long since merged
+_PIECE = 1 << 18  # arcs; about a thousand words
+_USUAL = 512  # arcs a word, which few transcripts exceed
+_NO_ALIGNMENT = "the transcript does not align"
 
-_Stretch = tuple[Ints, Ints, Floats]  # each frame's transition id, words begun and log-likelihood
-
-
-@dataclass(frozen=True, eq=False)
-class _Piece:
-    graph: SectionedGraph
-    id_of_arc: Ints  # (arcs,), the transition id
-    phone_of_arc: Ints  # (arcs,)
-    begun: Ints  # (phones,), the number of words begun by each
-    after: list[Position]  # where each phone leaves off; empty in a transcript's last piece
-
-    def stretch(self, path: Path, frames: int | None = None) -> _Stretch:
-        arcs = path.arcs[:frames]
-        return (
-            self.id_of_arc[arcs],
-            self.begun[self.phone_of_arc[arcs]],
-            path.log_likelihoods[:frames],
-        )
-
-    def sections(self, path: Path) -> Ints:
-        """The path's section at each frame."""
-        return self.graph.first_phone.searchsorted(self.phone_of_arc[path.arcs], side="right") - 1
+# Each frame's transition id and acoustic cost, and the labels of `compose` that are not 0.
+_Stretch = tuple[Ints, Floats, Ints]
 
 
 @dataclass(frozen=True, eq=False)
 class TranscriptGraph:
-    words: list[str]
+    words: list[str]  # by arc of the acceptor
     unknown: list[str]
-    ids: list[int]  # of the words
-    lexicon: IndexedLexicon
-    first: _Piece
+    transcript: Transcript
+    first: Piece
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    ids: Ints  # (frames,), each frame's transition id
-    pdfs: Ints  # (frames,)
+    ids: Ints  # (frames,), each frame's transition id; 0 in a filler
+    pdfs: Ints  # (frames,); -1 in a filler
     word: Ints  # (frames,), the latest word begun, as an index into `words`; -1 before the first
-    words: list[str]
-    log_likelihoods: Floats  # (frames,), under each frame's pdf
-    sections: Ints | None  # (frames,), of its graph; None if that was searched in pieces
+    words: list[str]  # those on the path
+    log_likelihoods: Floats  # (frames,), under each frame's pdf, or in its extra column
+    arcs: Ints  # (taken,), the acceptor's arcs on the path, in order
+    starts: Ints  # (taken,), the first frame of each, or the next frame if it reads none
 
 
 class Aligner:
     def __init__(self, system: System, lang: Lang, options: AlignOptions) -> None:
-        self._lang, self._tree, self._options = lang, system.tree, options
+        self._lang, self._options = lang, options
         self._table = system.model.transitions.table
-        self._hmms = HmmExpander(system.model.transitions, system.tree)
+        self._pdfs = np.append(-1, self._table.pdf[1:]).astype(np.int32)  # by transition id
+        self._context = Context(system.model, system.tree, lang.optional_silence)
         self._lexicon: IndexedLexicon | None = None
-        self._scale = _MFA_SCALE if system.mfa else _KALDI_SCALE
+        self._silent = silent_pdfs(system.model, lang.silence)
+        self.scale = _MFA_SCALE if system.mfa else _KALDI_SCALE
         self._boost = None
         if options.boost_silence != 1:  # as gmm-boost-silence does: whoever shares a pdf gains too
-            silent = self._table.pdf[1:][self._table.phone[1:] == lang.optional_silence]
-            self._boost = np.zeros(system.model.gmms.num_pdfs, dtype=np.float32)
-            self._boost[silent] = np.log(options.boost_silence)
+            boosted = silent_pdfs(system.model, [lang.optional_silence])
+            self._boost = boosted * np.float32(np.log(options.boost_silence))
 
     def compile(self, text: str | None) -> TranscriptGraph:
         if text is None:
@@ -87,93 +73,123 @@ class Aligner:
         spelled = self._lang.vocabulary.spell(text)
         if not spelled:
             raise UnusableUtteranceError("empty transcript", Fault.EMPTY_TRANSCRIPT)
+        acceptor = linear_acceptor(self.word_ids(spelled))
         unknown = [word for word, known in spelled if not known]
-        if unknown and self._lang.unknown is None:
+        return self.compile_acceptor(acceptor, [word for word, _ in spelled], unknown)
+
+    def word_ids(self, spelled: Sequence[tuple[str, bool]]) -> list[int]:
+        """Of words, each with whether the lexicon has it."""
+        words, stand_in = self._lang.words, self._lang.unknown
+        if stand_in is None and (unknown := [word for word, known in spelled if not known]):
             raise UnusableUtteranceError(
                 f"unknown words, and no word to stand for them: {unknown[0]}", Fault.UNKNOWN_WORDS
             )
-        ids = [
-            self._lang.words[word] if known else self._lang.unknown or 0 for word, known in spelled
-        ]
-        fst = self._lang.lexicon(ids).fst
+        return [words[word] if known else stand_in or 0 for word, known in spelled]
+
+    def compile_acceptor(
+        self, acceptor: Fst, words: list[str], unknown: Sequence[str] = ()
+    ) -> TranscriptGraph:
+        """`transcript.py` has the acceptor's labels. `words` has the text of each of its arcs."""
+        fst = self._lang.lexicon(acceptor.ilabel[acceptor.ilabel > 0].tolist()).fst
         if self._lexicon is None or self._lexicon.fst is not fst:
-            self._lexicon = IndexedLexicon(fst)
-        first = self._piece(self._lexicon, ids, first_position(self._lexicon, self._tree), _PIECE)
-        return TranscriptGraph([word for word, _ in spelled], unknown, ids, self._lexicon, first)
+            self._lexicon = IndexedLexicon(fst, self._context)
+        transcript = Transcript(acceptor, self._lexicon)
+        room = min(_USUAL * (len(words) + 2), _PIECE)
+        while not (first := transcript.piece(transcript.start, room)).is_whole and room < _PIECE:
+            room = min(4 * room, _PIECE)
+        return TranscriptGraph(words, list(unknown), transcript, first)
 
     def align(
-        self, graph: TranscriptGraph, gmms: Gmms, frames: Floats, near: Ints | None = None
+        self, graph: TranscriptGraph, gmms: Gmms, frames: Floats, muted: Bools | None = None
     ) -> Alignment:
-        """`frames` has shape (frames, dim). `near` is the `sections` of an earlier alignment.
+        """`frames` has shape (frames, dim), and `muted`, which is digital silence, (frames,)."""
+        for beam in self._beams(graph):
+            if found := self.best_path(graph, Run(gmms, frames, muted), beam):
+                return found
+        raise UnusableUtteranceError(_NO_ALIGNMENT, Fault.NO_ALIGNMENT)
 
-        The search stays near that one, unless the new path strays from it.
+    def best_path(
+        self, graph: TranscriptGraph, run: Run, beam: float, max_active: int = UNLIMITED
+    ) -> Alignment | None:
+        """None if no path within the beam reaches the end.
+
+        Where the search meets the edge of a piece of the graph, it starts again in a new one,
+        from the last point that all its paths went through.
         """
-        acoustics, piece = Acoustics(gmms, self._scale, self._boost), graph.first
-        first = self._options.align_beam * (_WIDER if len(graph.words) > _LONG else 1)
-        if near is not None:
-            path = search_near(piece.graph, acoustics, frames, first, near)
-            if (
-                path
-                and path.complete
-                and stays_near(piece.graph, near, own := piece.sections(path))
-            ):
-                return self._alignment(graph, [piece.stretch(path)], own)
-        for beam in (first, self._options.retry_beam):
-            if piece.after:
-                if stretches := self._in_pieces(graph, acoustics, frames, beam):
-                    return self._alignment(graph, stretches, None)
-            elif (path := search_all(piece.graph, acoustics, frames, beam)) and path.complete:
-                return self._alignment(graph, [piece.stretch(path)], piece.sections(path))
-        raise UnusableUtteranceError("the transcript does not align", Fault.NO_ALIGNMENT)
-
-    def _piece(self, lexicon: IndexedLexicon, ids: list[int], start: Position, size: int) -> _Piece:
-        """The graph of the `size` words that follow `start`."""
-        stop = start[1] + size
-        phones = pronounce(lexicon, ids[:stop], self._tree.centre, start)
-        states = self._hmms.states(phones.network)
-        return _Piece(
-            sectioned(phones, states, self._hmms.shortest),
-            states.fst.olabel,
-            states.phone_of_arc,
-            phones.begun,
-            phones.after if stop < len(ids) else [],
-        )
-
-    def _in_pieces(
-        self, graph: TranscriptGraph, acoustics: Acoustics, frames: Floats, beam: float
-    ) -> list[_Stretch] | None:
+        rest = run = self._boosted(run)
+        piece, start, room = graph.first, graph.transcript.start, _PIECE
         found: list[_Stretch] = []
-        piece, size = graph.first, _PIECE
         while True:
-            path = search_band(piece.graph, acoustics, frames, beam, to_the_end=not piece.after)
-            if path and path.complete:
-                return [*found, piece.stretch(path)]
-            if not piece.after or (path and len(path.log_likelihoods) == len(frames)):
-                return None
-            if path and (kept := self._settled(piece, path, size // 4)):
-                found.append(piece.stretch(path, kept))
-                start, frames = piece.after[piece.phone_of_arc[path.arcs[kept - 1]]], frames[kept:]
+            search = Search(
+                piece.graph, self.scale, beam, max_active=max_active, silent=self._silent
+            )
+            search.advance(rest)
+            if not search.at_edge:
+                break
+            path, node = _up_to_last_node(piece, search.take_settled(prune=True))
+            if path and (frames := int(path.frames[-1])) > search.frames // 4:
+                found.append(_stretch(piece, path))
+                start, rest, room = tuple(piece.positions[:, node].tolist()), rest[frames:], _PIECE
             else:  # the beam spans most of the piece
-                start, size = piece.after[0], 2 * size
-            piece = self._piece(graph.lexicon, graph.ids, start, size)
+                room *= 2
+            piece = graph.transcript.piece(start, room)
+        if not search.reached_final or not len(run) or (path := search.lattice()) is None:
+            return None
+        return self._alignment(graph, run, [*found, _stretch(piece, path.best)])
 
-    def _settled(self, piece: _Piece, path: Path, least: int) -> int:
-        """The frames up to the end of a phone that all active paths passed long ago.
+    def lattice(self, graph: TranscriptGraph, run: Run, depth: float) -> RawLattice:
+        """The paths within `depth` of the best. Its memory grows with the transcript."""
+        piece, room, transcript = graph.first, _PIECE, graph.transcript
+        while not piece.is_whole:
+            piece = transcript.piece(transcript.start, room := 4 * room)
+        for beam in self._beams(graph):
+            search = Search(piece.graph, self.scale, beam, depth=depth, silent=self._silent)
+            search.advance(self._boosted(run))
+            if search.reached_final and (lattice := search.lattice()):
+                raw = raw_lattice(piece.graph, lattice, self.scale)
+                words = np.append(0, transcript.acceptor.ilabel.clip(0))[raw.fst.olabel >> 1]
+                return replace(raw, fst=replace(raw.fst, olabel=words))
+        raise UnusableUtteranceError(_NO_ALIGNMENT, Fault.NO_ALIGNMENT)
 
-        That is none, if it is fewer than `least` words in.
-        """
-        ids, begun, _ = piece.stretch(path)
-        settled = piece.begun[piece.graph.first_phone[path.back]] - _OVERLAP
-        ends = np.flatnonzero(self._table.is_final[ids] & (begun <= settled))
-        return int(ends[-1]) + 1 if len(ends) and settled - piece.begun[0] >= least else 0
+    def _beams(self, graph: TranscriptGraph) -> tuple[float, float]:
+        wider = _WIDER if len(graph.words) > _LONG else 1
+        return wider * self._options.align_beam, self._options.retry_beam
 
-    def _alignment(
-        self, graph: TranscriptGraph, stretches: list[_Stretch], sections: Ints | None
-    ) -> Alignment:
-        ids, begun, scores = map(np.concatenate, zip(*stretches, strict=True))
-        # Kaldi has each state's transition before its self-loops.
-        last = np.flatnonzero(~self._table.is_loop[ids])
-        first = np.append(0, last[:-1] + 1)
-        ids[first], ids[last] = ids[last], ids[first]
-        pdfs = self._table.pdf[ids].astype(np.int32)
-        return Alignment(ids, pdfs, begun - 1, graph.words, scores, sections)
+    def _boosted(self, run: Run) -> Run:
+        return run if self._boost is None else replace(run, offsets=self._boost)
+
+    def _alignment(self, graph: TranscriptGraph, run: Run, path: list[_Stretch]) -> Alignment:
+        ids, fits, labels = map(np.concatenate, zip(*path, strict=True))
+        table, pdfs = self._table, self._pdfs[ids]
+        fits /= -self.scale
+        if run.offsets is not None:
+            fits -= run.offsets[pdfs] * (pdfs >= 0)
+        if run.muted is not None and len(muted := np.flatnonzero(run.muted & (pdfs >= 0))):
+            expanded = expand_frames(run.frames[muted])
+            fits[muted] = aligned_log_likelihoods(run.gmms, expanded, pdfs[muted])
+        # The graph takes an arc of the acceptor some phones early, so its frame is found by counting.
+        moves = np.flatnonzero(~table.is_loop[ids])
+        ends = table.is_final[ids[moves]] | (ids[moves] == 0)
+        phone_starts = np.concatenate([[0], np.append(moves[1:], len(ids))[ends]])
+        says, taken = labels & 1, labels > 1
+        arcs, starts = (labels[taken] >> 1) - 1, phone_starts[(says.cumsum() - says)[taken]]
+        is_word = graph.transcript.acceptor.ilabel[arcs] > 0
+        lengths = np.diff(np.concatenate([[0], starts[is_word], [len(ids)]]))
+        word = np.arange(-1, len(lengths) - 1, dtype=np.int32).repeat(lengths)
+        words = [graph.words[arc] for arc in arcs[is_word].tolist()]
+        return Alignment(ids, pdfs, word, words, fits, arcs, starts)
+
+
+def _stretch(piece: Piece, path: Lattice) -> _Stretch:
+    reads, labels = piece.graph.column[path.arcs] >= 0, piece.graph.olabel[path.arcs]
+    return piece.graph.ilabel[path.arcs[reads]], path.acoustic[reads], labels[labels > 0]
+
+
+def _up_to_last_node(piece: Piece, parts: list[Lattice]) -> tuple[Lattice | None, int]:
+    """The path up to its last epsilon, and the node that this leads to."""
+    if parts:
+        path = joined(parts)
+        if len(epsilons := np.flatnonzero(piece.graph.column[path.arcs] < 0)):
+            state = piece.graph.target[path.arcs[epsilons[-1]]]
+            return path[: epsilons[-1] + 1], int(piece.states.searchsorted(state))
+    return None, 0

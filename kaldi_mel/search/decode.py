@@ -1,10 +1,8 @@
 """Decoding on an HCLG graph."""
 
 import os
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,16 +16,25 @@ from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.fst import Fst
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.options import DecodeOptions
-from kaldi_mel.search.engine import Search, to_openfst
-from kaldi_mel.search.lattice import Lattice, SearchGraph, search
-from kaldi_mel.search.scores import Scores, scores_of
-from kaldi_mel.search.words import Span, WordMarks, phone_posteriors, word_posteriors, word_spans
+from kaldi_mel.search.beam import Lattice, Search, SearchGraph, joined
+from kaldi_mel.search.lattice import RawLattice, raw_lattice
+from kaldi_mel.search.scores import Run, Scores, scores_of, silent_pdfs
+from kaldi_mel.search.words import (
+    Span,
+    WordMarks,
+    phone_posteriors,
+    phone_surprise,
+    word_posteriors,
+    word_spans,
+)
 from kaldi_mel.system.system import System
 
 _DEPTH = 5.0  # of the lattice behind the confidences; a path this much worse has under 1% of the best's weight
 # The passes that only give labels search less widely, by the ratios of steps/decode_fmllr.sh.
 _FIRST_BEAM, _FIRST_ACTIVE = 10 / 13, 2 / 7
 _LEAST_FIRST_ACTIVE = 500  # states; at 400, labels of held-out learners had 3 points more errors
+_MIN_ACTIVE = 200  # states, as in Kaldi's lattice decoders
+_CHUNK = 2048  # frames whose lattice is held at a time
 _NO_PATH = "no path through the graph"
 
 
@@ -55,44 +62,51 @@ class Decoder:
         self._first_max_active = first_max_active or min(active, options.max_active)
         self._first_beam = first_beam or _FIRST_BEAM * options.beam
         self._options, self._transitions = options, system.model.transitions
-        self._fst = parse_fst(read_bytes(graph_dir / "HCLG.fst"), str(graph_dir / "HCLG.fst"))
+        fst = parse_fst(read_bytes(graph_dir / "HCLG.fst"), str(graph_dir / "HCLG.fst"))
         self.words = {index: word for word, index in read_symbols(graph_dir / "words.txt").items()}
-        _check_graph(graph_dir, self._fst, system, self.words)
+        _check_graph(graph_dir, fst, system, self.words)
         self.phones, self.silence = read_phones(graph_dir, system)
         self.marks = _read_marks(graph_dir, self.phones, self.silence)
+        self._silent = silent_pdfs(system.model, self.silence)
+        columns = self._transitions.table.pdf.astype(np.int32)
+        columns[0] = -1
+        self._graph = SearchGraph(fst, columns[fst.ilabel])
 
     def labels(self, scores: Scores) -> Ints:
-        """The best path's pdfs, of shape (frames,). Kaldi's decoder is the quicker at a narrow beam."""
-        walk = Search(self._openfst, self._first_beam, self._first_max_active)
-        for run in scores:
-            walk.advance(run * self._options.acoustic_scale)
-        if (path := walk.best_path()) is None:
-            raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
-        return path.columns
+        """The best path's pdfs, of shape (frames,)."""
+        search = self._search(self._first_beam, self._first_max_active, 0)
+        columns = self._graph.column[_whole(search, scores).best.arcs]
+        return columns[columns >= 0]
 
     def decode(self, scorer: Scorer, frames: Floats) -> Hypothesis:
         return self.recognise(scores_of(scorer, frames))
 
     def recognise(self, scores: Scores) -> Hypothesis:
-        options, graph = self._options, self._arcs
-        rows = (row for run in scores for row in run * options.acoustic_scale)
-        lattice = search(graph, rows, options.beam, options.max_active, _DEPTH)
-        if lattice is None:
-            raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
-        inputs, outputs = graph.ilabel[lattice.best], graph.olabel[lattice.best]
-        alignment, words = inputs[inputs > 0], outputs[outputs > 0]
-        labelled: Ints = (np.cumsum(inputs > 0) - (inputs > 0))[outputs > 0]
-        spans = word_spans(self._transitions, self.marks, alignment, words, labelled)
-        confidences = self._confidences(lattice, spans, words).tolist()
-        return Hypothesis([self.words[word] for word in words.tolist()], spans, confidences)
+        stream = self.stream()
+        for run in scores:
+            stream.advance(run)
+        return stream.hypothesis()
 
-    def _confidences(self, lattice: Lattice, spans: list[Span], words: Ints) -> Floats:
-        """Either posterior alone is too high, as a lattice holds only some of the rivals."""
-        inputs, outputs = self._arcs.ilabel[lattice.arcs], self._arcs.olabel[lattice.arcs]
-        frames, costs, reads, gives = lattice.frames, lattice.costs, inputs > 0, outputs > 0
-        phones = self._transitions.table.phone[inputs[reads]]
-        sounds = phone_posteriors(spans, frames[reads], phones, costs[reads])
-        return sounds * word_posteriors(spans, words, frames[gives], outputs[gives], costs[gives])
+    def stream(self) -> "Stream":
+        """The search of one utterance whose frames are still to come."""
+        search = self._search(self._options.beam, self._options.max_active, _DEPTH)
+        return Stream(self, search, self._transitions.table.phone)
+
+    def lattice(self, scores: Scores, depth: float) -> RawLattice:
+        """The paths within `depth` of the best. Its memory grows with the utterance."""
+        search = self._search(self._options.beam, self._options.max_active, depth)
+        return raw_lattice(self._graph, _whole(search, scores), self._options.acoustic_scale)
+
+    def _search(self, beam: float, max_active: int, depth: float) -> Search:
+        return Search(
+            self._graph,
+            self._options.acoustic_scale,
+            beam,
+            max_active=max_active,
+            min_active=_MIN_ACTIVE,
+            depth=depth,
+            silent=self._silent,
+        )
 
     def hypothesis(
         self, alignment: Ints, words: Ints, labelled: Floats, confidences: Floats
@@ -101,15 +115,57 @@ class Decoder:
         spans = word_spans(self._transitions, self.marks, alignment, words, labelled.astype(int))
         return Hypothesis([self.words[w] for w in words.tolist()], spans, confidences.tolist())
 
-    @cached_property
-    def _openfst(self) -> Any:
-        columns = self._transitions.table.pdf + 1
-        columns[0] = 0
-        return to_openfst(replace(self._fst, ilabel=columns[self._fst.ilabel]))
 
-    @cached_property
-    def _arcs(self) -> SearchGraph:
-        return SearchGraph(self._fst, self._transitions.table.pdf)
+class Stream:
+    """Of the lattice's settled part it keeps only what the words and their confidences need."""
+
+    def __init__(self, decoder: Decoder, search: Search, phones: Ints) -> None:
+        self._decoder, self._search, self._phones = decoder, search, phones
+        self._settled: list[tuple[Lattice, Floats]] = []
+
+    @property
+    def frames(self) -> int:
+        """Read so far."""
+        return self._search.frames
+
+    def advance(self, run: Run) -> None:
+        for start in range(0, len(run), _CHUNK):
+            self._search.advance(run[start : start + _CHUNK])
+            self._settled += map(self._thinned, self._search.take_settled())
+
+    def hypothesis(self, *, final: bool = True) -> Hypothesis:
+        """Of the frames so far. Without `final`, the path may stop anywhere, even within a word."""
+        if (last := self._search.lattice(final=final)) is None:
+            raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
+        parts, surprise = zip(*self._settled, self._thinned(last), strict=True)
+        graph, lattice = self._search.graph, joined(parts)
+        path = lattice.best
+        inputs, outputs = graph.ilabel[path.arcs], graph.olabel[path.arcs]
+        words, labelled = outputs[outputs > 0], path.frames[outputs > 0]
+        found = self._decoder.hypothesis(inputs[inputs > 0], words, labelled, np.zeros(len(words)))
+        # Either posterior alone is too high, as a lattice holds only some of the rivals.
+        rivals = lattice[graph.olabel[lattice.arcs] > 0]
+        confidences = phone_posteriors(found.spans, np.concatenate(surprise)) * word_posteriors(
+            found.spans, words, rivals.frames, graph.olabel[rivals.arcs], rivals.costs
+        )
+        return Hypothesis(found.words, found.spans, confidences.tolist())
+
+    def _thinned(self, lattice: Lattice) -> tuple[Lattice, Floats]:
+        """The best path with the links that give words, and each frame's `phone_surprise`."""
+        graph = self._search.graph
+        inputs = graph.ilabel[lattice.arcs]
+        reads = np.flatnonzero(inputs)
+        phones = self._phones[inputs[reads]]
+        surprise = phone_surprise(lattice.frames[reads], phones, lattice.costs[reads])
+        return lattice[(lattice.costs == 0) | (graph.olabel[lattice.arcs] > 0)], surprise
+
+
+def _whole(search: Search, scores: Scores) -> Lattice:
+    for run in scores:
+        search.advance(run)
+    if (lattice := search.lattice()) is None:
+        raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
+    return lattice
 
 
 def _read_marks(graph_dir: Path, phones: dict[str, int], silence: frozenset[int]) -> WordMarks:

@@ -15,8 +15,8 @@ from kaldi_mel.formats.fst import parse_fst
 from kaldi_mel.formats.text import nfc, read_text, symbols_text
 from kaldi_mel.lexicon import Lang
 from kaldi_mel.model.fst import Fst, fst_from_arcs
-from kaldi_mel.search.engine import from_openfst, to_openfst
 from kaldi_mel.search.hmm import HmmExpander
+from kaldi_mel.search.openfst import from_openfst, to_openfst
 from kaldi_mel.system.system import System
 
 _ARPA_TO_FST = (

@@ -1,135 +1,143 @@
-"""A transcript composed with the lexicon L and with the phonetic context."""
+"""The graph of a transcript: a weighted word acceptor, composed with L, the context and the HMMs."""
 
-import heapq
-import math
-from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from kaldi_mel.errors import UnusableUtteranceError
-from kaldi_mel.model.arrays import Ints, offsets_of
-from kaldi_mel.model.decision_tree import DecisionTree
-from kaldi_mel.model.fst import Fst
-from kaldi_mel.search.hmm import PhoneNetwork
+from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
+from kaldi_mel.model.arrays import Floats, Ints, offsets_of
+from kaldi_mel.model.fst import Arc, Fst
+from kaldi_mel.search import compose
+from kaldi_mel.search.beam import SearchGraph
+from kaldi_mel.search.compose import ARCS, BUILT, NODES, STATES, WINDOW, Built, Transducer
+from kaldi_mel.search.context import Context
 
-# A state of L, the words begun, the latest phones, and the words begun by each of those.
-Position = tuple[int, int, tuple[int, ...], tuple[int, ...]]
-_Step = tuple[int, int, int, float]  # a state of L, the words begun, a phone, and its cost
-_PAST_THE_END = -1  # stands for a state of L while the last phones wait for their context
+# An acceptor's label is a word, an epsilon, or one of these. They stand only between words.
+BREAK = -3  # reads nothing, but the phones on both sides are those that border on a pause
+FILLER = -4  # a break that reads one frame, in the first extra column; FILLER - k reads column k
+FILLERS = 4  # extra columns
+_EPSILON, _END = -2, -1  # L takes an acceptor's epsilons and its final costs as words
+
+Position = tuple[int, int]  # a node's entries in `Built.places` and `Built.phones`
 
 
-class IndexedLexicon:
-    """L, with its arcs found by state and word."""
-
-    def __init__(self, fst: Fst) -> None:
-        self.fst = fst
-        order = np.argsort(fst.source.astype(np.int64) << 32 | fst.olabel, kind="stable")
-        # Memory views give Python's numbers as quickly as lists do, at the size of arrays.
-        self._first = offsets_of(np.bincount(fst.source, minlength=len(fst.finals))).data
-        self._word, self._target, self._phone = (
-            field.astype(np.int32)[order].data for field in (fst.olabel, fst.target, fst.ilabel)
-        )
-        self._cost = fst.cost.astype(np.float64)[order].data
-        self._finals = fst.finals.astype(np.float64).data
-
-    def steps(self, state: int, begun: int, words: list[int]) -> tuple[list[_Step], float]:
-        """The phones that can come next when `begun` of `words` have begun, and the cost of ending."""
-        steps: list[_Step] = []
-        ending, heap, seen, word_of = math.inf, [(0.0, state, begun)], set(), self._word
-        while heap:  # through the arcs that have no phone, the cheapest first
-            spent, state, begun = heapq.heappop(heap)
-            if (state, begun) in seen:
-                continue
-            seen.add((state, begun))
-            arc, end = self._first[state], self._first[state + 1]
-            for word in (0, *words[begun : begun + 1]):
-                arc, after = bisect_left(word_of, word, arc, end), begun + (word > 0)
-                while arc < end and word_of[arc] == word:
-                    to, phone, cost = self._target[arc], self._phone[arc], spent + self._cost[arc]
-                    if phone:
-                        steps.append((to, after, phone, cost))
-                    else:
-                        heapq.heappush(heap, (cost, to, after))
-                    arc += 1
-            if begun == len(words):
-                ending = min(ending, spent + self._finals[state])
-        return steps, ending
+def linear_acceptor(words: Sequence[int]) -> Fst:
+    states, labels = np.arange(len(words) + 1), np.array(words)
+    finals = np.full(len(states), np.inf)
+    finals[-1] = 0
+    return Fst(0, finals, states[:-1], states[1:], labels, labels, np.zeros(len(words)))
 
 
 @dataclass(frozen=True, eq=False)
-class Pronounced:
-    """All the ways to say a transcript. Phones are numbered breadth first, from the start's 0."""
+class Piece:
+    """The part of a transcript's graph that is nearest to some position, or all of the rest.
 
-    network: PhoneNetwork
-    after: list[Position]  # where each phone leaves off; the end has no entry here or below
-    begun: Ints  # (phones,), the number of words begun by each
-    depth: Ints  # (phones,), the fewest links from the start to each; ascending
-
-
-def first_position(lexicon: IndexedLexicon, tree: DecisionTree) -> Position:
-    nothing = (0,) * (tree.width - 1)
-    return (lexicon.fst.start, 0, nothing, nothing)
-
-
-def pronounce(
-    lexicon: IndexedLexicon, words: list[int], centre: int, start: Position
-) -> Pronounced:
-    """The phones in context from `start` to the end of `words`.
-
-    A phone is placed once its right context is known. `centre` is its index in a window.
-    """
-    successors = _Successors(lexicon, words, centre)
-    numbers: dict[Position | None, int] = {None: -1}
-    queue, begun, depth = [start], [start[1]], [0]  # they grow as we go
-    windows, sources, targets, costs = [], [], [], []
-    for source, position in enumerate(queue):
-        for placed, cost in successors[position].items():
-            if placed is not None and placed not in numbers:
-                numbers[placed] = len(queue)
-                state, count, window, counts = placed
-                queue.append((state, count, window[1:], counts[1:]))
-                windows.append(window)
-                begun.append(counts[centre])
-                depth.append(depth[source] + 1)
-            sources.append(source)
-            targets.append(numbers[placed])
-            costs.append(cost)
-    if -1 not in targets[len(successors[start]) :]:
-        raise UnusableUtteranceError("a word has no pronunciation in L.fst")
-    links = (np.array(sources), np.array(targets) % (len(queue) + 1), np.array(costs))
-    return Pronounced(PhoneNetwork(windows, *links), queue, np.array(begun), np.array(depth))
-
-
-class _Successors(dict[Position, dict[Position | None, float]]):
-    """The least cost of each phone that can be placed next, found on demand.
-
-    A placed phone is a position with one more phone, a whole window. None stands for the end.
+    Its input labels are transition ids. Its output labels are those of `compose`.
     """
 
-    def __init__(self, lexicon: IndexedLexicon, words: list[int], centre: int) -> None:
-        self._lexicon, self._words, self._centre = lexicon, words, centre
-        self._steps: dict[tuple[int, int], tuple[list[_Step], float]] = {
-            (_PAST_THE_END, len(words)): ([], 0.0)
-        }
+    graph: SearchGraph
+    states: Ints  # (nodes,), ascending; a search can start afresh in each of these
+    positions: Ints  # (2, nodes)
 
-    def __missing__(self, position: Position) -> dict[Position | None, float]:
-        state, begun, phones, counts = position
-        if (state, begun) not in self._steps:
-            self._steps[state, begun] = self._lexicon.steps(state, begun, self._words)
-        steps, ending = self._steps[state, begun]
-        found: dict[Position | None, float] = {}
-        if ending < math.inf and any(phones[self._centre :]):
-            steps = [*steps, (_PAST_THE_END, begun, 0, ending)]
-        elif ending < math.inf:
-            found[None] = ending
-        for to, after, phone, cost in steps:
-            window, begun_by = (*phones, phone), (*counts, after)
-            if window[self._centre]:
-                if cost < found.get(placed := (to, after, window, begun_by), math.inf):
-                    found[placed] = cost
-            else:  # the first phones only fill the window
-                for later, more in self[to, after, window[1:], begun_by[1:]].items():
-                    found[later] = min(cost + more, found.get(later, math.inf))
-        self[position] = found
-        return found
+    @property
+    def is_whole(self) -> bool:
+        return self.graph.arcs.edge < 0
+
+
+class IndexedLexicon:
+    """L, with its arcs found by state and word, and with arcs for the labels that are no words."""
+
+    def __init__(self, fst: Fst, context: Context) -> None:
+        self.fst, self.context = fst, context
+        if not context.has_phone.take(fst.ilabel, mode="clip").all():
+            raise KaldiMelError(
+                "L.fst has phones that the model lacks.\nUse the lang directory that it was trained with."
+            )
+        size = len(fst.finals)
+        outside, self.done, arcs = size, size + 1, list[Arc]()
+        size += 2
+        arcs += [(outside, fst.start, 0, 0, 0.0), (outside, outside, 0, _EPSILON, 0.0)]
+        ends = np.flatnonzero(np.isfinite(fst.finals)).tolist()
+        arcs += [(state, state, 0, _EPSILON, 0.0) for state in ends]
+        # Each of these pushes the last phones through the window, with phones that have no HMM.
+        reads = {_END: 0, BREAK: 0} | {FILLER - k: -1 - k for k in range(FILLERS)}
+        for label, column in reads.items():
+            pad, target = (context.edge, self.done) if label == _END else (context.pause, outside)
+            if label != _END:
+                arcs.append((outside, outside, column, label, 0.0))
+            arcs += [(state, size, pad, label, float(fst.finals[state])) for state in ends]
+            for _ in range(context.tree.width - 2):
+                arcs.append((size, size + 1, pad, 0, 0.0))
+                size += 1
+            arcs.append((size, target, column, 0, 0.0))
+            size += 1
+        own = (fst.source, fst.target, fst.ilabel, fst.olabel, fst.cost)
+        fields = map(np.concatenate, zip(own, zip(*arcs, strict=True), strict=True))
+        self.arcs = _indexed(size, *fields)
+
+
+class Transcript:
+    """An acceptor over the words of a lexicon. Its `ilabel` is read, and its arcs keep their numbers."""
+
+    def __init__(self, acceptor: Fst, lexicon: IndexedLexicon) -> None:
+        size, count, labels = len(acceptor.finals), len(acceptor.source), acceptor.ilabel
+        states = np.concatenate([acceptor.source, acceptor.target, [acceptor.start]])
+        if not 0 <= states.min() <= states.max() < size:
+            raise ValueError(f"expected an acceptor's arcs between its {size} states")
+        self.acceptor, self._lexicon = acceptor, lexicon
+        ends = np.flatnonzero(np.isfinite(acceptor.finals))
+        self._arcs = _indexed(
+            size + 1,
+            np.concatenate([acceptor.source, ends]),
+            np.concatenate([acceptor.target, np.full(len(ends), size)]),
+            np.concatenate([np.arange(count), np.full(len(ends), -1)]),
+            np.concatenate([np.where(labels == 0, _EPSILON, labels), np.full(len(ends), _END)]),
+            np.concatenate([acceptor.cost, acceptor.finals[ends]]),
+        )
+        self._end = lexicon.done << 32 | size
+        self.start: Position = lexicon.fst.start << 32 | acceptor.start, lexicon.context.no_history
+
+    def piece(self, start: Position, room: int) -> Piece:
+        """With about `room` arcs at most."""
+        context, nodes = self._lexicon.context, room // 2
+        positions, counts = np.empty((2, nodes), dtype=np.int64), np.zeros(5, dtype=np.int64)
+        positions[:, 0] = start
+        out = Built(
+            np.empty((room + nodes, 5), dtype=np.int32),
+            np.empty(room, dtype=np.float32),
+            *positions,
+            states=np.empty(nodes, dtype=np.int32),
+            table=np.zeros(2 << nodes.bit_length(), dtype=np.int32),
+            steps=np.empty((nodes, 2), dtype=np.int32),
+            uses=np.empty(len(context.tree.context), dtype=np.int32),
+            hmm=np.empty((context.most_states + 1, 2), dtype=np.int32),
+            counts=counts,
+        )
+        if compose.compose(self._lexicon.arcs, self._arcs, context.tree, context.hmms, out):
+            context.refuse(int(counts[WINDOW]))
+        size, count, built, nodes = counts[[STATES, ARCS, BUILT, NODES]].tolist()
+        states, costs, edge = out.states[:nodes].copy(), out.costs[:count], -1
+        finals = np.full(size + 1, np.inf, dtype=np.float32)
+        ends = states[out.places[:nodes] == self._end]
+        finals[ends] = 0
+        if unbuilt := nodes - built:
+            edge, costs = size, np.append(costs, np.zeros(unbuilt, dtype=np.float32))
+            out.arcs[count : count + unbuilt] = 0, edge, -1, 0, 0
+            out.arcs[count : count + unbuilt, 0] = states[built:]
+        elif not len(ends):
+            raise UnusableUtteranceError(
+                "a word has no pronunciation in L.fst", Fault.UNKNOWN_WORDS
+            )
+        source, target, column, transition, label = out.arcs[: count + unbuilt].T
+        fst = Fst(0, finals, source, target, transition, label, costs)
+        return Piece(SearchGraph(fst, column, edge), states, positions[:, :nodes].copy())
+
+
+def _indexed(
+    states: int, source: Ints, target: Ints, own: Ints, word: Ints, cost: Floats
+) -> Transducer:
+    order = ((source.astype(np.int64) << 32) + word).argsort(kind="stable")
+    first = offsets_of(np.bincount(source, minlength=states)).astype(np.int32)
+    word, target, own = (field.astype(np.int32).take(order) for field in (word, target, own))
+    return Transducer(first, word, target, cost.astype(np.float32).take(order), own)

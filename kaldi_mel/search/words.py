@@ -86,15 +86,19 @@ def _near_labels(marks: WordMarks, phones: list[int], firsts: list[int]) -> list
     return spans
 
 
-def phone_posteriors(spans: Sequence[Span], frames: Ints, phones: Ints, costs: Floats) -> Floats:
-    """The posterior of the best path's phones in each span, as a geometric mean over frames.
+def phone_surprise(frames: Ints, phones: Ints, costs: Floats) -> Floats:
+    """Minus the log-posterior of the best path's phone, at each frame from the first of `frames`.
 
-    A lattice's links put `phones` at `frames` for the extra `costs`, all of shape (links,). A
-    phone counts by the best path through it, however many alignments it has.
+    A lattice's links put `phones` at the ascending `frames` for the extra `costs`, all of shape
+    (links,). A phone counts by the best path through it, however many alignments it has.
     """
     size = int(phones.max(initial=0)) + 1
-    pairs, least = _least_costs(frames * size + phones, costs)
-    surprise = np.log(np.bincount(pairs // size, np.exp(-least)))
+    pairs, least = _least_costs((frames - frames[:1]).astype(np.int64) * size + phones, costs)
+    return np.log(np.bincount(pairs // size, np.exp(-least)))
+
+
+def phone_posteriors(spans: Sequence[Span], surprise: Floats) -> Floats:
+    """The posterior of the best path's phones in each span, as a geometric mean over frames."""
     return np.exp([-surprise[start:stop].sum() / max(stop - start, 1) for start, stop in spans])
 
 
