@@ -113,8 +113,15 @@ class Search:
         return self._status == tokens.DONE
 
     @property
+    def final_cost(self) -> float:
+        """Of the best path that may end here, above the best of all. Infinite if there is none."""
+        states = self._states
+        costs = self._tokens.cost[: len(states)] + self.graph.finals[states]
+        return float(costs.min(initial=np.inf)) if self.is_alive else np.inf
+
+    @property
     def reached_final(self) -> bool:
-        return self.is_alive and bool(np.isfinite(self.graph.finals[self._states]).any())
+        return self.final_cost < np.inf
 
     @property
     def _states(self) -> Ints:

@@ -1,7 +1,7 @@
 """Decoding on an HCLG graph."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +45,7 @@ class Hypothesis:
     words: list[str]
     spans: list[Span]  # in frames
     confidences: list[float]
+    ids: Ints  # (frames,), each frame's transition id
 
 
 class Decoder:
@@ -109,11 +110,12 @@ class Decoder:
         )
 
     def hypothesis(
-        self, alignment: Ints, words: Ints, labelled: Floats, confidences: Floats
+        self, alignment: Ints, words: Ints, labelled: Floats | Ints, confidences: Floats
     ) -> Hypothesis:
         """Another decoder's best path: its transition ids, and three arrays of shape (words,)."""
         spans = word_spans(self._transitions, self.marks, alignment, words, labelled.astype(int))
-        return Hypothesis([self.words[w] for w in words.tolist()], spans, confidences.tolist())
+        names = [self.words[word] for word in words.tolist()]
+        return Hypothesis(names, spans, confidences.tolist(), alignment)
 
 
 class Stream:
@@ -127,6 +129,11 @@ class Stream:
     def frames(self) -> int:
         """Read so far."""
         return self._search.frames
+
+    @property
+    def final_cost(self) -> float:
+        """By how much the best path that may end here is worse than the best of all."""
+        return self._search.final_cost
 
     def advance(self, run: Run) -> None:
         for start in range(0, len(run), _CHUNK):
@@ -148,7 +155,7 @@ class Stream:
         confidences = phone_posteriors(found.spans, np.concatenate(surprise)) * word_posteriors(
             found.spans, words, rivals.frames, graph.olabel[rivals.arcs], rivals.costs
         )
-        return Hypothesis(found.words, found.spans, confidences.tolist())
+        return replace(found, confidences=confidences.tolist())
 
     def _thinned(self, lattice: Lattice) -> tuple[Lattice, Floats]:
         """The best path with the links that give words, and each frame's `phone_surprise`."""

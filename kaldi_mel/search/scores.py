@@ -32,7 +32,8 @@ class Run:
         return len(self.frames)
 
     def __getitem__(self, frames: slice) -> "Run":
-        muted, extra = (None if own is None else own[frames] for own in (self.muted, self.extra))
+        muted = None if self.muted is None else self.muted[frames]
+        extra = None if self.extra is None else self.extra[frames]
         return replace(self, frames=self.frames[frames], muted=muted, extra=extra)
 
     def astype(self, dtype: str, copy: bool) -> Floats:

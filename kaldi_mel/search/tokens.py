@@ -326,7 +326,7 @@ def weigh_links(
             if cost <= depth:
                 kept[count], through[count] = stop, cost
                 count += 1
-                emitting += stop >= middle
+                emitting += 1 if stop >= middle else 0
         for i in range(len(ends) if is_last else 0):
             extra[ends[i]] = _INF
         for i in range(cleared, emitting):

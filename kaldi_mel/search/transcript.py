@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class IndexedLexicon:
             arcs.append((size, target, column, 0, 0.0))
             size += 1
         own = (fst.source, fst.target, fst.ilabel, fst.olabel, fst.cost)
-        fields = map(np.concatenate, zip(own, zip(*arcs, strict=True), strict=True))
+        fields: list[Any] = [*map(np.concatenate, zip(own, zip(*arcs, strict=True), strict=True))]
         self.arcs = _indexed(size, *fields)
 
 
@@ -106,7 +107,8 @@ class Transcript:
         out = Built(
             np.empty((room + nodes, 5), dtype=np.int32),
             np.empty(room, dtype=np.float32),
-            *positions,
+            places=positions[0],
+            phones=positions[1],
             states=np.empty(nodes, dtype=np.int32),
             table=np.zeros(2 << nodes.bit_length(), dtype=np.int32),
             steps=np.empty((nodes, 2), dtype=np.int32),

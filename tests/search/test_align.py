@@ -207,6 +207,7 @@ def test_a_long_transcript_with_too_few_frames_does_not_align(fitted, monkeypatc
 
 def test_memory_grows_only_by_the_alignment(fitted, monkeypatch):
     monkeypatch.setattr(align, "_PIECE", 8000)
+    monkeypatch.setattr("kaldi_mel.search.beam._FIRST_ROOM", 1024)
     aligner, peaks, lengths = aligner_of(fitted, align_beam=5), [], []
     for times in (4, 12):
         text, frames = spoken(times)
