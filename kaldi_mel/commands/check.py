@@ -78,7 +78,8 @@ def check(
         failed, heard = dict[str, Reason](), []
         for utterance in speaker.utterances:
             try:
-                refuse_constant_features(system, utterance.frames)
+                utterance.refuse_silence()
+                refuse_constant_features(system, utterance.heard(utterance.frames))
                 heard.append(utterance)
             except UnusableUtteranceError as error:
                 failed[utterance.key] = error.reason

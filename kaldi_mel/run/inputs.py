@@ -10,6 +10,7 @@ from kaldi_mel.corpus.data import Data, Speaker, Utterance, read_data
 from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.features.pipeline import FeatureSpec
+from kaldi_mel.features.silence import forced_pauses
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.options import InputOptions
@@ -60,12 +61,14 @@ class Corpus:
         )
         for utterance in self.utterances(speaker):
             try:
-                raw = features.raw(utterance)
+                raw, muted = features.raw(utterance), features.muted(utterance)
                 frames = self.features.finish(raw, features.cmvn)
                 given = (
                     self.alignments.pdfs(utterance.key, len(frames)) if self.alignments else None
                 )
-                loaded.add(utterance.key, frames, utterance.text, given, raw if keep_raw else None)
+                pauses = forced_pauses(muted, self.features.frame_seconds)
+                kept = raw if keep_raw else None
+                loaded.add(utterance.key, frames, utterance.text, given, kept, muted, pauses)
             except UnusableUtteranceError as error:
                 loaded.unusable[utterance.key] = error.reason
         return loaded

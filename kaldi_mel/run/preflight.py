@@ -37,7 +37,7 @@ def check_corpus(
     for speaker in data.speakers:
         features = SpeakerFeatures(data, speaker, corpus.features)
         if speaker.cmvn and (thorough or speaker is data.speakers[0] or "|" not in speaker.cmvn):
-            _ = features.cmvn
+            _ = features.stated_cmvn
         for utterance in corpus.utterances(speaker):
             slow = utterance.audio is not None or "|" in (utterance.features or "")
             try:

@@ -107,7 +107,8 @@ class HeldOutScores:
             yield from self._scores(self._last[0] if self._last else 0, frames)
             return
         for fold, (low, high) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
-            if len(part := frames[max(low - first, 0) : max(high - first, 0)]):
+            start, stop = (utterance.frame_after(edge - first) for edge in (low, high))
+            if len(part := frames[start:stop]):
                 yield from self._scores(fold, part)
 
     def _scores(self, fold: int, frames: Floats) -> Scores:

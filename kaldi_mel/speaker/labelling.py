@@ -53,14 +53,21 @@ class Labels:
 
     @cached_property
     def speech(self) -> Speech:
-        """In the model's feature space."""
+        """In the model's feature space, without digital silence."""
         used = self.used
         return Speech(
-            FramesOf(used),
-            [self.pdfs[utterance.key] for utterance in used],
+            FramesOf(used, heard=True),
+            [utterance.heard(self.pdfs[utterance.key]) for utterance in used],
             self.space.transform,
             unsupervised=self.unsupervised,
             offset=self.space.offset,
+        )
+
+    def timed_speech(self) -> Speech:
+        """With digital silence, for measures of timing, to which it is a pause like any other."""
+        used = self.used
+        return replace(
+            self.speech, utterances=FramesOf(used), pdfs=[self.pdfs[u.key] for u in used]
         )
 
     def given_speech(self) -> Speech:
@@ -173,7 +180,8 @@ def _labelled(system: System, labels: Labels, find: _Finder, *, given: bool) -> 
             if utterance.given is not None and not given:
                 continue
             try:
-                refuse_constant_features(system, utterance.frames)
+                utterance.refuse_silence()
+                refuse_constant_features(system, utterance.heard(utterance.frames))
             except UnusableUtteranceError as error:
                 failed[utterance.key] = error.reason
                 continue

@@ -53,6 +53,7 @@ class Transcripts:
         for utterance in utterances:
             aligner = self.aligner(speaker)
             try:
+                utterance.refuse_silence()
                 graph = self._graphs.get(utterance) or aligner.compile(utterance.text)
                 if len(self._graphs) < _KEPT_GRAPHS:
                     self._graphs[utterance] = graph
