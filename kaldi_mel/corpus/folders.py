@@ -2,38 +2,25 @@
 
 import logging
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
-from kaldi_mel.corpus.speakers import Data, RecordingFile, Speaker, Utterance, as_key
-from kaldi_mel.corpus.tiers import (
-    SpeakerTier,
-    TierChoice,
-    aligned_tiers,
-    beside_words,
-    chosen_tiers,
-    own_channel,
-    speaker_tiers,
-    tier_channels,
-    unread_tiers,
-)
+from kaldi_mel.corpus.sources import ANY_CONTENT, GRID, SUFFIXES, Source, Warnings, read_source
+from kaldi_mel.corpus.speakers import Data, RecordingFile, Speaker, TurnWords, Utterance, as_key
+from kaldi_mel.corpus.tiers import TierChoice
 from kaldi_mel.errors import KaldiMelError, describe
-from kaldi_mel.formats.text import nfc, optional_table, read_text
-from kaldi_mel.formats.textgrid import read_textgrid
+from kaldi_mel.formats.text import nfc, optional_table
 
 # In order of preference, for a recording that is there in two formats.
 AUDIO_SUFFIXES = (".wav", ".flac", ".aiff", ".aif", ".opus", ".ogg", ".mp3")
 _NO_AUDIO = f"transcripts are not read if no recording has their name ({' '.join(AUDIO_SUFFIXES)})"
-_OUTRANKED = "TextGrids are not read if a .lab or .txt file has their name"
-_UNREAD = "tiers are not read if an earlier tier has the same speaker"
-_OTHER_CHANNEL = "tiers are read from another channel than their order gives, as it is far louder"
-_BESIDE_WORDS = "these tiers are taken for speakers and the tier of words is not read, unless --tiers names those to align"
 _SHARED_NAME = "folders of the same name are one speaker"
+_SHARED_ROLE = "a label that names nobody is another speaker in each recording, with the recording's name before it"
+_LANGUAGE = re.compile(r"\.[a-z]{2}(-\w+)?")  # as in talk.en.vtt
 
-_Warnings = dict[str, list[str]]  # what is amiss, and where
 _log = logging.getLogger(__name__)
 
 
@@ -42,43 +29,62 @@ class _Recording:
     audio: Path
     place: PurePosixPath
     textgrid: Path | None
-    text: str | None = None  # of a transcript without times
-    tiers: list[SpeakerTier] = field(default_factory=list)
-    channels: list[int | None] = field(default_factory=list)  # of each tier
+    source: Source
+    speaker: str = ""  # of what its transcript gives to nobody
+    is_fixed: bool = False  # whether a lone tier is that speaker's too
 
 
 def read_folders(path: Path, speaker_characters: int = 0, tiers: str = "") -> Data:
-    """A recording's speaker is its folder, a tier's name, or the start of its file's name."""
+    """A recording's speaker is its folder, a name in its transcript, or the start of its name."""
     root, warnings = Path(os.path.abspath(path)), defaultdict[str, list[str]](list)
     choice = TierChoice([name.strip() for name in tiers.split(",") if name.strip()])
-    found: list[tuple[str, Utterance]] = []
-    files: list[tuple[_Recording, dict[str, str]]] = []
+    recordings: list[_Recording] = []
     folders = Counter[str]()
     for folder, names in walk(root):
-        recordings = list(_recordings(root, folder, names, choice, warnings))
-        named = {tier.speaker for r in recordings for tier in r.tiers if tier.speaker}
-        is_speaker = folder != root and len(named) < 2
-        folders[as_key(folder.name)] += bool(recordings and is_speaker and not speaker_characters)
-        for recording in recordings:
-            default = nfc(recording.audio.stem)[:speaker_characters] or folder.name
-            own = list(_utterances(recording, default, is_speaker or speaker_characters > 0))
-            files.append((recording, {as_key(name): name for name, _ in own}))
-            found += [(as_key(name), utterance) for name, utterance in own]
-    if not found:
+        own = list(_recordings(root, folder, names, choice, warnings))
+        is_speaker = folder != root and len({name for r in own for name in r.source.speakers}) < 2
+        folders[as_key(folder.name)] += bool(own and is_speaker and not speaker_characters)
+        for recording in own:
+            speaker = nfc(recording.audio.stem)[:speaker_characters] or folder.name
+            is_fixed = is_speaker or speaker_characters > 0
+            recordings.append(replace(recording, speaker=speaker, is_fixed=is_fixed))
+    if not recordings:
         raise KaldiMelError(
             f"{path}: expected a Kaldi data directory (utt2spk with feats.scp or wav.scp) or "
             f"folders of audio ({' '.join(AUDIO_SUFFIXES)}), found neither.\nCheck the path."
         )
     choice.refuse_missing(path)
     warnings[_SHARED_NAME] = [name for name, count in folders.items() if count > 1]
+    keys = _recording_keys(recordings)
+    roles = Counter(name for r in recordings for name in r.source.roles if _names(r)[name] == name)
+    warnings[_SHARED_ROLE] = [name for name, count in roles.items() if count > 1]
     for message, places in warnings.items():
         if places:
             more = f" and {len(places) - 1} more" if len(places) > 1 else ""
             _log.warning("%s: %s: %s%s", path, message, places[0], more)
-    keys = _recording_keys([recording for recording, _ in files])
+    found: list[tuple[str, Utterance]] = []
+    files = {}
+    for r in recordings:
+        key = keys[r.audio]
+        labels = _names(r)
+        prefix = as_key(key.removeprefix("./").replace("/", "-"))
+        speaker_keys = {
+            label: as_key(
+                f"{prefix}-{name}" if name in r.source.roles and roles[name] > 1 else name
+            )
+            for label, name in labels.items()
+        }
+        written = {speaker_keys[label]: name for label, name in labels.items()}
+        stand_in = {f"{prefix}-speakers": r.speaker} if r.source.turns and len(written) > 1 else {}
+        for speaker, utterance in _utterances(r, speaker_keys):
+            found.append((next(iter(stand_in), speaker), replace(utterance, recording=key)))
+        folder_name = "" if speaker_characters else r.audio.parent.name
+        files[key] = RecordingFile(
+            r.place, stand_in or written, r.textgrid, folder_name, r.source.file, written if stand_in else {}
+        )  # fmt: skip
     speakers = defaultdict(list)
     for name, utterance in _distinct(found, root):
-        speakers[name].append(replace(utterance, recording=keys[utterance.audio]))
+        speakers[name].append(utterance)
     accents = optional_table(path / "spk2accent")
     return Data(
         path,
@@ -86,12 +92,7 @@ def read_folders(path: Path, speaker_characters: int = 0, tiers: str = "") -> Da
         untranscribed=frozenset(
             u.key for own in speakers.values() for u in own if not (u.text or "").strip()
         ),
-        files={
-            keys[r.audio]: RecordingFile(
-                r.place, names, r.textgrid, "" if speaker_characters else r.audio.parent.name
-            )
-            for r, names in files
-        },
+        files=files,
         accents=accents,
     )
 
@@ -117,67 +118,75 @@ def _fail(error: OSError) -> None:
 
 
 def _recordings(
-    root: Path, folder: Path, names: Sequence[str], choice: TierChoice, warnings: _Warnings
+    root: Path, folder: Path, names: Sequence[str], choice: TierChoice, warnings: Warnings
 ) -> Iterator[_Recording]:
-    by_stem: dict[str, dict[str, Path]] = defaultdict(dict)
-    for file in (folder / name for name in names):
-        by_stem[nfc(file.stem)][file.suffix.lower()] = file
+    by_stem = _by_stem([folder / name for name in names])
     has_audio = any(suffix in files for files in by_stem.values() for suffix in AUDIO_SUFFIXES)
     for files in by_stem.values():
-        audio = next((files[suffix] for suffix in AUDIO_SUFFIXES if suffix in files), None)
-        transcript, grid = files.get(".lab") or files.get(".txt"), files.get(".textgrid")
-        if audio:
+        if audio := next((files[suffix] for suffix in AUDIO_SUFFIXES if suffix in files), None):
             place = PurePosixPath(*folder.relative_to(root).parts, audio.stem)
-            text = read_text(transcript) if transcript else None
-            yield _with_tiers(_Recording(audio, place, grid, text), choice, warnings)
+            source = read_source(audio, files, choice, warnings)
+            yield _Recording(audio, place, files.get(GRID), source)
+            continue
         # A lone text file may be a README, and a folder of TextGrids an earlier run's output.
-        elif ".lab" in files or ((transcript or grid) and len(files) > 1) or (grid and has_audio):
-            warnings[_NO_AUDIO].append(str(transcript or grid))
+        certain = [files[s] for s in SUFFIXES if s in files and s not in ANY_CONTENT]
+        if ".lab" in files or (certain and (has_audio or len(files) > 1)):
+            warnings[_NO_AUDIO].append(str(certain[0]))
+        elif ".txt" in files and len(files) > 1:
+            warnings[_NO_AUDIO].append(str(files[".txt"]))
 
 
-def _with_tiers(recording: _Recording, choice: TierChoice, warnings: _Warnings) -> _Recording:
-    """As in MFA, a plain transcript outranks a TextGrid, which is then most often its alignment."""
-    if (grid := recording.textgrid) is None:
-        return recording
-    if not choice and (recording.text or "").strip():
-        with suppress(KaldiMelError):
-            tiers = read_textgrid(grid)
-            if any(tiers.values()) and not any(aligned_tiers(tiers, "phones").values()):
-                warnings[_OUTRANKED].append(str(grid))
-        return recording
-    tiers = read_textgrid(grid)
-    speakers = chosen_tiers(tiers, choice) if choice else speaker_tiers(tiers)
-    if choice and not speakers:
-        return recording
-    read = {name: own for name, own in tiers.items() if not choice or choice.takes(name)}
-    warnings[_UNREAD] += [f"{name} in {grid}" for name in unread_tiers(read)]
-    if not choice and (names := beside_words(tiers)):
-        warnings[_BESIDE_WORDS].append(f"{', '.join(names)} in {grid}")
-    if choice and len(speakers) == 1 and speakers[0].utterances:
-        channels = [(own_channel(speakers[0], recording.audio), False)]
-    else:
-        channels = tier_channels(speakers, recording.audio)
-    heard = [(tier, *own) for tier, own in zip(speakers, channels, strict=True) if tier.utterances]
-    warnings[_OTHER_CHANNEL] += [
-        f"{t.speaker or 'the one'} in {grid}" for t, _, moved in heard if moved
-    ]
-    return replace(recording, text="", tiers=[h[0] for h in heard], channels=[h[1] for h in heard])
+def _by_stem(files: Sequence[Path]) -> dict[str, dict[str, Path]]:
+    """By name, then by suffix. Programs name subtitles talk.en.vtt and talk.wav.srt, too."""
+    found: dict[str, dict[str, Path]] = defaultdict(dict)
+    heard = {nfc(file.stem) for file in files if file.suffix.lower() in AUDIO_SUFFIXES}
+    for file in sorted(files, key=lambda file: nfc(file.stem) not in heard):
+        stem, suffix, inner = nfc(file.stem), file.suffix.lower(), Path(nfc(file.stem))
+        is_tagged = inner.suffix.lower() in AUDIO_SUFFIXES or (
+            suffix in (".srt", ".vtt") and _LANGUAGE.fullmatch(inner.suffix)
+        )
+        if is_tagged and stem not in heard and inner.stem in heard:
+            stem = stem if suffix in found[inner.stem] else inner.stem
+        found[stem][suffix] = file
+    return dict(sorted(found.items()))
 
 
-def _utterances(
-    recording: _Recording, default: str, fixed: bool
-) -> Iterator[tuple[str, Utterance]]:
-    """Each with its speaker's name. A lone tier belongs to the `default` speaker if that is `fixed`."""
-    stem, lone = as_key(recording.audio.stem), len(recording.tiers) == 1
-    whole = Utterance(stem, recording.text, None, recording.audio)
-    if not recording.tiers:
-        yield default, whole
-    for tier, channel in zip(recording.tiers, recording.channels, strict=True):
-        speaker = default if lone and fixed else tier.speaker or default
-        prefix = stem if lone else f"{stem}-{as_key(tier.speaker or 'utterances')}"
-        for start, end, label in tier.utterances:
+def _names(recording: _Recording) -> dict[str, str]:
+    """The speaker's name for each label in the transcript, in order. No label is ""."""
+    source = recording.source
+    labels = [*(tier.speaker for tier in source.tiers), *(turn.speaker for turn in source.turns)]
+    names = {label: label or recording.speaker for label in labels or [""]}
+    return (
+        dict.fromkeys(names, recording.speaker) if len(names) == 1 and recording.is_fixed else names
+    )
+
+
+def _utterances(recording: _Recording, keys: dict[str, str]) -> Iterator[tuple[str, Utterance]]:
+    """Each with its speaker's key. `keys` has those by the transcript's labels."""
+    source, stem = recording.source, as_key(recording.audio.stem)
+    whole = Utterance(stem, source.text, None, recording.audio)
+    if source.turns:
+        turns, done = [], 0
+        for turn in source.turns:
+            words = range(done, done := done + len(turn.text.split()))
+            hint = None if turn.start is None else (turn.start, turn.end or turn.start)
+            turns.append(TurnWords(keys[turn.speaker], words, hint, turn.line))
+        text = "\n".join(" ".join(turn.text.split()) for turn in source.turns)
+        whole = replace(whole, text=text, turns=tuple(turns))
+    if not source.tiers:
+        yield next(iter(keys.values())), whole
+    for tier, channel in zip(source.tiers, source.channels, strict=True):
+        speaker = keys[tier.speaker]
+        prefix = (
+            stem if len(source.tiers) == 1 else f"{stem}-{as_key(tier.speaker or 'utterances')}"
+        )
+        for index, (start, end, label) in enumerate(tier.utterances):
             key = f"{prefix}-{round(start * 1000):08d}"
-            yield speaker, replace(whole, key=key, text=label, span=(start, end), channel=channel)
+            own = replace(whole, key=key, text=label, span=(start, end), channel=channel)
+            if tier.lines:
+                turn_words = TurnWords(speaker, range(len(label.split())), None, tier.lines[index])
+                own = replace(own, turns=(turn_words,))
+            yield speaker, own
 
 
 def _recording_keys(recordings: Sequence[_Recording]) -> dict[object, str]:

@@ -11,11 +11,10 @@ from pathlib import Path
 from kaldi_mel.corpus.speakers import as_key
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.text import nfc
-from kaldi_mel.formats.textgrid import Interval
+from kaldi_mel.formats.textgrid import KEPT, Interval
 
 Tiers = Mapping[str, Sequence[Interval]]
 
-KEPT = " (original)"  # ends the name of a user's tier that stands beside ours of the same name
 # A tier that is named for what it holds, alone or after its speaker: "words", "anna - words".
 _NAMED = re.compile(
     r"(?:(?P<speaker>.*?)[-_:\s]+)??(?:"
@@ -35,6 +34,7 @@ _WRONG_CHANNEL = 15.0  # dB; gains of two microphones differ by less, and a dead
 class SpeakerTier:
     speaker: str  # as the user wrote it, or "" if the tier's name tells none
     utterances: list[Interval]
+    lines: Sequence[int] = ()  # of each utterance in its file, unless that is a TextGrid
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def speaker_tiers(tiers: Tiers) -> list[SpeakerTier]:
     for speaker, own in words.items():
         if not found.get(speaker):
             others = sorted(word for other in words.keys() - {speaker} for word in words[other])
-            found[speaker] = _runs(own, others, _MARGIN if phones.get(speaker) else 0)
+            found[speaker] = word_runs(own, others, _MARGIN if phones.get(speaker) else 0)
     return [SpeakerTier(speaker, own) for speaker, own in found.items() if speaker or own]
 
 
@@ -148,7 +148,9 @@ def _without_pauses(words: Sequence[Interval], phones: Sequence[Interval]) -> li
     return sorted(word for word in words if word[:2] not in pauses and word[2] != "<eps>")
 
 
-def _runs(words: Sequence[Interval], others: Sequence[Interval], margin: float) -> list[Interval]:
+def word_runs(
+    words: Sequence[Interval], others: Sequence[Interval], margin: float
+) -> list[Interval]:
     """Words joined up to each pause, with a margin that takes in none of the `others`' words."""
     runs: list[list[Interval]] = []
     for word in words:

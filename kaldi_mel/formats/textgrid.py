@@ -13,6 +13,7 @@ from kaldi_mel.formats.files import read_bytes, write_file
 from kaldi_mel.formats.text import decode_text
 
 Interval = tuple[float, float, str]
+KEPT = " (original)"  # ends the name of a user's tier that stands beside ours of the same name
 BINARY_GRID = b"ooBinaryFile\x08TextGrid"
 _CHRONOLOGICAL = "Praat chronological TextGrid text file"
 # All of Praat's text forms are a run of strings and free-standing numbers. The rest is comment.
