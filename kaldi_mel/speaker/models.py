@@ -131,13 +131,18 @@ def own_transform_files(system: System, speaker: str, transform: Floats | None) 
     return transform_files(entry, needed=transform is not None)
 
 
+def is_speakers_own(profile: Profile) -> bool:
+    """Whether one speaker's speech shaped it. An accent's model, or one that only shrank, had none."""
+    return "log_likelihood_after" in profile.measures
+
+
 def _model_transform_files(system: System, speaker: str, profile: Profile) -> dict[str, bytes]:
     """A model that was adapted to no one speaker is for everyone, and gets no `trans.1`.
 
     Kaldi's cleanup steps apply one that they find, and lose each speaker that it lacks.
     """
     files = own_transform_files(system, speaker, profile.feature_transform)
-    if "log_likelihood_after" in profile.measures:  # only a profile with speech behind it has this
+    if is_speakers_own(profile):
         return files
     return {name: content for name, content in files.items() if name == "trans.ark"}
 
