@@ -7,6 +7,7 @@ from kaldi_mel.formats.text import read_table
 from kaldi_mel.formats.tsv import read_tsv
 from tests.learners import SYSTEM, TEXT, succeed, write_data
 from tests.paths import GOLDEN, ROOT, TEST_BED, needs_test_bed
+from tests.sat import write_sat_system
 
 WRONG = ("USUAL", "CHURCH", "YELLOW", "PLEASE", "VILLAGE")
 
@@ -116,10 +117,11 @@ def assessed_alone(run, out, *inputs):
     return scores_in(out / "assess/utt2word_scores")
 
 
-@needs_test_bed
 def test_a_sat_model_finds_the_wrong_words(run, tmp_path):
     data = misread(tmp_path / "data", ("us",), 1)
-    scores = assessed_alone(run, tmp_path, data, TEST_BED / "data/lang", TEST_BED / "exp/tri3b")
+    scores = assessed_alone(
+        run, tmp_path, data, GOLDEN / "lang", write_sat_system(tmp_path / "sat")
+    )
     ratings = scores_in(data / "utt2word_scores")
     assert sum(scores[key].argmin() == ratings[key].argmin() for key in ratings) >= 3
 

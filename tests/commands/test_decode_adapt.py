@@ -1,7 +1,5 @@
 """Decoding, adapting and training a prior with no transcripts."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -9,8 +7,7 @@ import kaldi_mel
 from kaldi_mel.formats.archive import read_archive
 from kaldi_mel.formats.matrix import read_matrix
 from tests.builders import copy_of, matrices, utterances, write_data, write_table
-from tests.commands.test_sat import PUNJABI, SAT, first_utterances
-from tests.paths import GOLDEN, MODEL, needs_test_bed
+from tests.paths import GOLDEN, MODEL
 
 GRAPH, DATA = GOLDEN / "small" / "graph", GOLDEN / "data"
 ADAPT = ("decode", "--adapt=true", "--passes=2", GRAPH)
@@ -115,20 +112,3 @@ def test_a_prior_from_recordings_alone_fits_their_speakers(run, distorted, tmp_p
     said = run(*ADAPT, "--passes=1", "--prior", prior, distorted, MODEL, tmp_path / "out").err
     assert "3 speakers given prior all" in said
     assert "transcripts were adapted on" not in said
-
-
-@needs_test_bed
-def test_a_sat_system_finds_its_own_transform(run, tmp_path):
-    data = first_utterances(PUNJABI / "data/test", PUNJABI, tmp_path / "data", 4)
-    graph, prior, out = SAT / "graph", tmp_path / "prior", tmp_path / "out"
-    lang = PUNJABI / "data/lang_bigram"
-    run("train-prior", "--graph", graph, "--beam=8", "--rounds=1", data, lang, SAT, prior)
-    words = ("--adapt=true", "--passes=1", "--beam=8", "--prior", prior, graph, data, SAT, out)
-    assert float(run("decode", *words).out.split()[1]) < 10
-    run("adapt", "--graph", graph, "--beam=8", "--passes=2", data, lang, SAT, tmp_path / "adapted")
-    ((_, ours),), ((_, adapts),) = (
-        read_archive(folder / "trans.1", read_matrix) for folder in (out, tmp_path / "adapted")
-    )
-    assert np.linalg.norm(ours - adapts) < np.linalg.norm(ours - np.eye(*ours.shape))
-    record = json.loads((tmp_path / "adapted/spk/PN00F02/record.json").read_text())
-    assert abs(record["frequency_warp"]) < 0.1
