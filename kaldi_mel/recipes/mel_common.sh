@@ -128,7 +128,7 @@ read_variables() {
 read_options() {
   local name line lines is_mixed=false
   mapfile -t lines < <(sed -nE "s/^[[:space:]]*--([a-z0-9_-]+)[=[:space:]]*(\"([^\"]*)\"|'([^']*)').*/\\1=\\3\\4/p; t
-    s/[[:space:]]+(#.*)?\$//; s/^[[:space:]]*--([a-z0-9_-]+)\$/\\1=true/p; t
+    s/[[:space:]]+(#.*)?\$//; s/^[[:space:]]*--([a-z0-9_-]+)\$/--\\1=true/
     s/^[[:space:]]*--([a-z0-9_-]+)[=[:space:]]+/\\1=/p" "$1")
   for line in "${lines[@]}"; do
     if has "$own $unused ${renamed//=/ }" "${line%%=*}" && ! takes "${line%%=*}"; then

@@ -203,8 +203,8 @@ def unsupported(meta: MfaMeta, files: ModelFiles) -> Iterator[str]:
     )
     if has_g2p or meta.dictionary("use_g2p", "").lower() == "true":
         yield (
-            "its grapheme-to-phoneme (G2P) model is not used, so words that the dictionary lacks "
-            "align as noise. `mfa g2p` can add them to it."
+            "its grapheme-to-phoneme (G2P) model is not used. Words that the dictionary lacks "
+            "are guessed from the dictionary itself."
         )
     if files.has("rules.yaml") and not _NO_RULES.fullmatch(files.text("rules.yaml")):
         yield (
