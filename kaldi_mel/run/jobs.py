@@ -1,4 +1,4 @@
-"""A function run on each share of the speakers, in this process or in others."""
+"""A function run on each job's speakers, in this process or in others."""
 
 import copyreg
 import pickle
@@ -54,8 +54,8 @@ class Order:
     def carry_out(self, folder: Path, number: int, *, has_log: bool = False) -> int:
         """Leaves the job's result or its error in `folder`, and returns its exit status."""
         try:
-            share = split_speakers(self.corpus.speakers, self.count)[number - 1]
-            job = Job(number, self.corpus.share(share), folder)
+            speakers = split_speakers(self.corpus.speakers, self.count)[number - 1]
+            job = Job(number, self.corpus.share(speakers), folder)
             with noting_warnings(folder, number) if self.logged else nullcontext():
                 send(job.file("result"), self.task(job, *self.args, **self.kwargs))
         except (KaldiMelError, OSError, MemoryError) as error:
@@ -80,32 +80,32 @@ class Jobs:
     def run(
         self, name: str, task: Callable[Concatenate[Job, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> Iterator[T]:
-        """Runs `task` on every share, to the end. Then gives their results, one at a time.
+        """Runs `task` in every job, to the end. Then gives their results, one at a time.
 
         The task, its inputs and its result may cross to another machine, so they must pickle.
         """
         folder = partial_name(self.output.scratch / name)
         folder.mkdir()
-        shares = split_speakers(self.corpus.speakers, self.options.nj)
-        if len(shares) == 1 and not self.options.cmd:
+        count = min(self.options.nj, len(self.corpus.speakers))
+        if count == 1 and not self.options.cmd:
             return iter([task(Job(1, self.corpus, folder), *args, **kwargs)])
-        from kaldi_mel.run.forks import can_fork, run_forked
         from kaldi_mel.run.launch import launch
+        from kaldi_mel.run.pool import Fork, can_fork, run_pool
 
-        order = Order(self.corpus, len(shares), task, args, kwargs, bool(self.options.cmd))
+        order = Order(self.corpus, count, task, args, kwargs, bool(self.options.cmd))
         log_name = Path("log", f"{name}.JOB.log")
         if not self.options.cmd and can_fork():
-            failed = run_forked(partial(order.carry_out, folder), len(shares))
+            failed = run_pool(partial(Fork, partial(order.carry_out, folder)), count)
         else:
             send(folder / ORDER, order)
             try:
-                failed = launch(folder, len(shares), self.options.cmd, self.output.path, log_name)
+                failed = launch(folder, count, self.options.cmd, self.output.path, log_name)
             finally:
                 remove(folder / ORDER)
-            repeat_warnings(folder, len(shares), self.output.path / log_name)
+            repeat_warnings(folder, count, self.output.path / log_name)
         for error in sorted(folder.glob("error.*")):
             raise KaldiMelError(read_text(error))
-        results = [folder / f"result.{number + 1}" for number in range(len(shares))]
+        results = [folder / f"result.{number + 1}" for number in range(count)]
         if failed or not all(map(Path.exists, results)):
             where = f"See {self.output.path / log_name}, and run" if self.options.cmd else "Run"
             raise KaldiMelError(

@@ -7,13 +7,14 @@ import shlex
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_file
+from kaldi_mel.run.pool import Lifeline, Process, run_pool, spawn
 from kaldi_mel.store.disk import remove
 
 
@@ -21,7 +22,7 @@ def launch(folder: Path, count: int, cmd: str, out_dir: Path, log_name: Path) ->
     """Runs the jobs whose orders are in `folder`, within `out_dir`. Returns whether one failed."""
     worker, logs = [sys.executable, "-m", "kaldi_mel.run.worker", str(folder)], out_dir / log_name
     if not cmd or _is_missing_run_pl(cmd):
-        return _run_locally(worker, count, logs if cmd else None)
+        return run_pool(partial(_start, worker, logs if cmd else None), count)
     script = folder / "job.sh"
     write_file(script, os.fsencode(_job_script(worker)))
     logs.parent.mkdir(exist_ok=True)
@@ -82,31 +83,11 @@ def _run_through(cmd: str, words: list[str]) -> bool:
         ) from None
 
 
-def _run_locally(worker: list[str], count: int, logs: Path | None = None) -> bool:
-    """At most one job for each core runs at a time. The first failure ends them all."""
-    waiting, running = list(range(count, 0, -1)), list[subprocess.Popen[bytes]]()
-    try:
-        while waiting or running:
-            while waiting and len(running) < (os.cpu_count() or 1):
-                running.append(_start(worker, waiting.pop(), logs))
-            time.sleep(0.01)
-            for process in [process for process in running if process.poll() is not None]:
-                running.remove(process)
-                process.communicate()
-                if process.returncode:
-                    return True
-        return False
-    finally:
-        for process in running:
-            process.communicate()
-
-
-def _start(worker: list[str], number: int, logs: Path | None) -> subprocess.Popen[bytes]:
-    # A worker ends when its standard input closes, which it does however this process ends.
+def _start(worker: list[str], logs: Path | None, number: int, lifeline: Lifeline) -> Process:
     command = [*worker, str(number), "--tied"]
     if logs is None:
-        return subprocess.Popen(command, stdin=subprocess.PIPE)
+        return spawn(command, lifeline)
     logs.parent.mkdir(exist_ok=True)
     with logs.with_name(logs.name.replace("JOB", str(number))).open("wb", buffering=0) as log:
         log.write(os.fsencode(f"# {shlex.join(command)}\n"))
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log)
+        return spawn(command, lifeline, log)

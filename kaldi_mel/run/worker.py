@@ -1,7 +1,6 @@
 """One job in a process of its own: `worker FOLDER NUMBER [--tied]`."""
 
 import os
-import signal
 import sys
 import threading
 import time
@@ -11,13 +10,9 @@ from kaldi_mel.console import log, show_messages
 from kaldi_mel.errors import KaldiMelError, describe
 from kaldi_mel.run.allocator import collect_seldom, keep_freed_memory
 from kaldi_mel.run.jobs import ORDER, Order, receive
+from kaldi_mel.run.pool import end_with_parent
 
 _WATCH_SECONDS = 0.25
-
-
-def _end_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
 
 
 def _end_with_order(folder: Path) -> None:
@@ -32,8 +27,7 @@ def main(folder: Path, number: int, *, tied: bool) -> int:
     keep_freed_memory()
     collect_seldom()
     if tied:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
-        threading.Thread(target=_end_with_parent, daemon=True).start()
+        end_with_parent(0)
     try:
         order: Order = receive(folder / ORDER)
     except (KaldiMelError, OSError, MemoryError) as error:
