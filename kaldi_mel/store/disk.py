@@ -28,12 +28,17 @@ def locked(folder: Path) -> Iterator[None]:
             f"{folder}: another run is writing here.\nWait for it, or choose another directory."
         ) from None
     except OSError as error:  # some cluster file systems have no locks
-        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+        if error.errno not in (errno.ENOLCK, errno.EINVAL, *_unsupported()):
             raise
     try:
         yield
     finally:
         lock.release()
+
+
+def _unsupported() -> tuple[int, ...]:
+    """The last two are one number on Linux, but not on macOS."""
+    return errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP
 
 
 def force(path: Path) -> None:
@@ -44,7 +49,7 @@ def force(path: Path) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # the file system cannot
+        if error.errno not in (errno.EINVAL, *_unsupported()):  # the file system cannot
             raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         os.close(descriptor)

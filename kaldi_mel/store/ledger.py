@@ -58,6 +58,15 @@ def is_sealed(folder: Path) -> bool:
     return (folder / LEDGER).is_file()
 
 
+def is_intact(folder: Path) -> bool:
+    """Whether the folder is sealed, and each of its files is still as it was then."""
+    try:
+        ledger = read_ledger(folder)
+    except KaldiMelError:
+        return False
+    return is_sealed(folder) and all(is_unchanged(folder / name, ledger[name]) for name in ledger)
+
+
 def _sealed_files(folder: Path) -> Iterator[tuple[str, str]]:
     for name in sorted(os.listdir(folder)):
         if (entry := folder / name).is_dir():

@@ -7,16 +7,19 @@ the new ones, so a run that fails leaves them as they were.
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from kaldi_mel.console import log
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import PARTIAL, partial_name, write_file
+from kaldi_mel.formats.text import nfc
 from kaldi_mel.store.disk import folders_of, locked, move, remove
 from kaldi_mel.store.ledger import (
     LEDGER,
     Ledger,
+    is_intact,
     is_sealed,
     is_unchanged,
     read_ledger,
@@ -55,7 +58,7 @@ class Output:
     def is_resumed(self) -> bool:
         """Whether the results that stand here came from the same inputs and options."""
         same = self._signature is not None and self.last.get("signature") == self._signature
-        return same and bool(self.last.get("complete"))
+        return same and not self._unproven and bool(self.last.get("complete"))
 
     @property
     def is_current(self) -> bool:
@@ -81,9 +84,9 @@ class Output:
         kept = {name: self.ledger[name] for names in self._finished.values() for name in names}
         old = [name for name in self.ledger if name not in kept and self._has(name)]
         if self._set_aside:
-            self._unproven += [name for name in new if name not in self.ledger and self._has(name)]
+            self._unproven += [name for name in new if self._has(name) and not self._lists(name)]
         self._refuse_changed(old)
-        self._refuse_foreign(name for name in new if name not in self.ledger)
+        self._refuse_foreign(name for name in new if not self._lists(name))
         write_ledger(self.staged, new | kept)
         write_manifest(self.staged, self._command, complete=complete, **facts)
         descriptions = filter(is_ours, (self.path / name for name in _DESCRIPTIONS))
@@ -99,6 +102,17 @@ class Output:
 
     def _has(self, name: str) -> bool:
         return os.path.lexists(self.path / name)
+
+    def _lists(self, name: str) -> bool:
+        """Whether the ledger has the file. On Windows and macOS, `anna` is the listed `Anna`."""
+        if name in self.ledger:
+            return True
+        listed = self._by_folded_name.get(_folded(name))
+        return listed is not None and self._has(name) and _is_alias(self.path, name, listed)
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, str]:
+        return {_folded(name): name for name in self.ledger}
 
     def _changed(self, names: Iterable[str]) -> list[str]:
         present = filter(self._has, names)
@@ -138,7 +152,7 @@ class Output:
         """Finds what is in the way before the work starts, as far as it can be known by then."""
         if self._set_aside:
             others = [
-                name for name in self._matches([*reserved, *_OF_STEPS]) if name not in self.ledger
+                name for name in self._matches([*reserved, *_OF_STEPS]) if not self._lists(name)
             ]
             self._unproven = sorted({*self._unproven, *others, *self._changed(self.ledger)})
         refuse_inputs(
@@ -146,7 +160,7 @@ class Output:
         )
         if self.last and self.last.get("command") != self._command:
             raise self._in_the_way(f"the output of `kaldi-mel {self.last.get('command')}`")
-        self._refuse_foreign(name for name in self._matches(reserved) if name not in self.ledger)
+        self._refuse_foreign(name for name in self._matches(reserved) if not self._lists(name))
 
     def _matches(self, patterns: Sequence[str]) -> list[str]:
         found = (file for pattern in patterns for file in self.path.glob(pattern))
@@ -154,10 +168,9 @@ class Output:
 
     def start(self) -> None:
         """Makes the scratch space, with the speakers that a stopped run finished."""
+        self._refuse_changed(self.ledger)
         if self.is_resumed:
             self._finished = _whole_speakers(self.path, self.ledger)
-        else:
-            self._refuse_changed(self.ledger)
         leftovers = [*self.path.glob(PARTIAL + "*"), *self.path.glob(f"spk/{PARTIAL}*")]
         self.staged.mkdir(parents=True)
         if self._signature is not None:
@@ -171,11 +184,11 @@ class Output:
             remove(leftover)
 
     def _take_over(self, leftover: Path) -> None:
-        """Only sealed folders move. A job that outlived its run writes on where it did before."""
+        """Only intact folders move. A job that outlived its run writes on where it did before."""
         stamp = leftover / _SIGNATURE
         if stamp.is_file() and stamp.read_bytes().decode(errors="replace") == self._signature:
             for folder in (leftover / self.staged.name).glob("spk/[!.]*"):
-                if is_sealed(folder) and not self.finished(folder.name):
+                if not self.finished(folder.name) and is_intact(folder):
                     move(folder, self.staged / "spk" / folder.name)
 
     def end(self) -> None:
@@ -185,6 +198,19 @@ class Output:
         for entry in self.scratch.glob("*"):
             if entry.name not in (self.staged.name, _SIGNATURE):
                 remove(entry)
+
+
+def _folded(name: str) -> str:
+    return nfc(name).casefold()
+
+
+def _is_alias(root: Path, name: str, other: str) -> bool:
+    """Whether the disk takes two spellings for one. A link of the user's is an entry of its own."""
+    for one, two in zip(Path(name).parts, Path(other).parts, strict=True):
+        if one != two and (not os.path.lexists(root / two) or {one, two} <= set(os.listdir(root))):
+            return False
+        root /= one
+    return True
 
 
 def _whole_speakers(path: Path, ledger: Ledger) -> dict[str, list[str]]:

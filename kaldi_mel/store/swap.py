@@ -34,6 +34,9 @@ def swap(path: Path, staged: Path, old: Mapping[str, Path | None], new: Sequence
             force(written)
         for name, place in places.items():
             move(path / name, path / place)
+        # Now, or a folder that is only spelled in another case would keep its old name.
+        staying = set(map(str, folders_of(path, new)))
+        remove_if_empty(folder for folder in folders_of(path, old) if str(folder) not in staying)
         for name in new[:-1]:
             move(staged / name, path / name)
         for folder in (*folders_of(path, new), path):
@@ -44,7 +47,6 @@ def swap(path: Path, staged: Path, old: Mapping[str, Path | None], new: Sequence
         force(journal.parent)
     finally:
         undo(path)
-    remove_if_empty(folders_of(path, old))
 
 
 def undo(path: Path) -> None:
