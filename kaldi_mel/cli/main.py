@@ -1,88 +1,75 @@
-"""The program's entry point."""
+"""The program's entry point. It imports next to nothing, so that it can answer Ctrl-C at once."""
 
-import difflib
 import os
 import sys
 
-from kaldi_mel import __version__
-from kaldi_mel.cli.parse import UsageError, parse
-from kaldi_mel.cli.usage import overview, stored_help, synopsis
-from kaldi_mel.commands import COMMANDS, load
-from kaldi_mel.console import show_messages
-from kaldi_mel.errors import KaldiMelError, describe
-from kaldi_mel.run.allocator import collect_seldom, keep_freed_memory
-
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports these signals
-_HELP = ("--help", "-h")
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 def main(argv: list[str] | None = None) -> int:
-    if argv is None:
-        _restart_in_utf8()
-        collect_seldom()
+    """Without `argv`, the process is wholly ours."""
     name, *words = (sys.argv[1:] if argv is None else argv) or [""]
-    if name == "help" and words:
-        name, words = words[0], ["--help"]
-    if name in (*_HELP, "help", "--version"):
-        print(f"kaldi-mel {__version__}" if name == "--version" else overview())
-        return 0
-    if name not in COMMANDS:
-        close = difflib.get_close_matches(name, COMMANDS, n=1)
-        print(
-            f"kaldi-mel: unknown command {name}. Did you mean {close[0]}?" if close else overview(),
-            file=sys.stderr,
-        )
-        return 2
-    # A job is one thread, as in Kaldi: the matrices are small, and --nj uses the other cores.
-    # This must come before NumPy loads.
-    if not any(variable in os.environ for variable in _THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    if any(word in _HELP for word in words):
-        print(stored_help(name))
-        return 0
+    interrupts: list[int] = []
     try:
-        _run(name, words)
-    except UsageError as error:
-        print(
-            f"kaldi-mel {name}: {error}\nUsage: {synopsis(name)}\n e.g.: kaldi-mel {name} {load(name).example}",
-            file=sys.stderr,
-        )
-        return 2
+        if argv is None:
+            _take_over_process(interrupts)
+        from kaldi_mel.cli.program import run_program
+
+        return run_program(name, words)
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or Python reports it at exit
         return _BROKEN_PIPE
-    except (KaldiMelError, OSError, MemoryError) as error:
-        print(f"kaldi-mel {name}: {describe(error)}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print(f"kaldi-mel {name}: interrupted. Run the command again to finish.", file=sys.stderr)
+    except BaseException as error:
+        # A library that is interrupted as it loads raises an error of its own.
+        if not (interrupts or isinstance(error, KeyboardInterrupt)):
+            raise
+        try:
+            print(
+                f"kaldi-mel {name}: interrupted. Run the command again to finish.", file=sys.stderr
+            )
+        except OSError:
+            return _BROKEN_PIPE
         return _INTERRUPTED
-    return 0
+    finally:
+        if argv is None:
+            _hand_back_process()
 
 
-def _restart_in_utf8() -> None:
-    """Speakers' names become file names, which Python cannot spell under a legacy locale."""
+def _take_over_process(interrupts: list[int]) -> None:
+    import signal
+
+    def interrupt(number: int, _: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    def unraisable(problem: "sys.UnraisableHookArgs") -> None:
+        """Python drops an error in a finaliser or a callback, of which imports have many."""
+        if isinstance(problem.exc_value, KeyboardInterrupt):
+            import threading
+
+            threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+        else:
+            sys.__unraisablehook__(problem)
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+        sys.unraisablehook = unraisable
+    # Speakers' names become file names, which Python cannot spell under a legacy locale.
     if sys.getfilesystemencoding() != "utf-8" and os.environ.get("PYTHONUTF8") != "1":
         os.execve(
             sys.executable, [sys.executable, *sys.orig_argv[1:]], {**os.environ, "PYTHONUTF8": "1"}
         )
+    from kaldi_mel.run.allocator import collect_seldom
+
+    collect_seldom()
 
 
-def _run(name: str, words: list[str]) -> None:
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    command = load(name)
-    paths, texts = parse(command, words)
-    show_messages()
-    keep_freed_memory()
-    for line in command.show(command.call(paths, texts)):
-        print(line, flush=True)
-    sys.stdout.flush()
+def _hand_back_process() -> None:
+    """Keeps Python's own exit quiet: it would report a Ctrl-C, and what it cannot write."""
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
