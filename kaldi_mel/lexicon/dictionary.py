@@ -1,15 +1,15 @@
 """A lexicon that is held as entries, and builds L for the words that are asked for."""
 
 import copy
-import logging
-from collections import ChainMap
-from collections.abc import Collection, Iterable, Sequence
+from collections import ChainMap, defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
+from typing import cast
 
 from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.formats.dictionary import Pronunciation
+from kaldi_mel.formats.dictionary import Pronunciation, dictionary_text
 from kaldi_mel.formats.text import nfc, read_text
-from kaldi_mel.lexicon.base import Entries, Lang, Lexicon, Vary
+from kaldi_mel.lexicon.base import GUESSED_FILE, Entries, Lang, Lexicon, Spoken, Unknown, Vary
 from kaldi_mel.lexicon.phones import base_name, silence_by_name
 from kaldi_mel.lexicon.transducer import LEAST, Numbered, build_transducer
 from kaldi_mel.model.fst import Fst
@@ -19,28 +19,22 @@ from kaldi_mel.system.system import System
 _UNKNOWN = "<unk>"
 _SILENCE_FILES = ("optional_silence.txt", "silence_phones.txt")  # of a Kaldi dict directory
 _LEAST_IN_MFA = 0.01  # probability of a pronunciation
-_log = logging.getLogger(__name__)
+_FOLLOWING = 3  # words after a false start, among which it may be begun again
 
 
 class Dictionary(Lang):
-    """Of a list of entries, those in other phones than the model's are left out.
+    """`entries` are in the model's phones. With `like`, the symbols and silences are that one's."""
 
-    With `like`, the symbols and the silences are that lexicon's.
-    """
+    supply: Callable[[Unknown, Lang], Entries] | None = None  # entries for unknown words
 
     def __init__(
-        self,
-        path: Path,
-        entries: Entries | list[Pronunciation],
-        system: System,
-        like: Lang | None = None,
+        self, path: Path, entries: Entries, system: System, like: Lang | None = None
     ) -> None:
-        if isinstance(entries, list):
-            entries = in_phones(path, entries, system)
         self._ids, mfa = phone_numbers(system), system.mfa
-        self.path, self.phones = path, system.phones or {}
+        self.path, self.system, self.phones = path, system, system.phones or {}
         self._pauses = mfa.pauses if mfa else Pauses()
         self._least = _LEAST_IN_MFA if mfa else LEAST
+        self.notes: dict[str, str] = {}  # more for `files`
         self._varies: tuple[Vary, ...] = ()
         lists = [] if mfa else [f for name in _SILENCE_FILES if (f := path.parent / name).is_file()]
         self.input_files = [path, *lists]
@@ -51,11 +45,12 @@ class Dictionary(Lang):
         if mfa:
             self.note_words = mfa.note_words
         unknown, noises = self._noises(entries, system)
-        self.entries = ChainMap(noises, entries)  # type: ignore[arg-type]
+        self._listed, self._added = entries, dict(noises)
+        self.entries = ChainMap(self._added, entries)  # type: ignore[arg-type]
         if like:
             self.input_files, self.words = like.input_files, like.words
             self.silence, self.optional_silence = like.silence, like.optional_silence
-            self.unknown, self.phones = like.unknown, like.phones
+            self.unknown, self.unsaid = like.unknown, like.unsaid
             self._names = {index: word for word, index in self.words.items()}
             return
         spoken = sorted(word for word in self.entries if word != "<eps>")
@@ -100,11 +95,69 @@ class Dictionary(Lang):
         return list(first.values())
 
     def varied(self, vary: Vary) -> "Dictionary":
+        def change(lang: Dictionary) -> Dictionary:
+            made = copy.copy(lang)
+            made._varies = (*lang._varies, vary)
+            return made
+
+        return self._for_all(change)
+
+    def covering(self, spoken: Spoken) -> "Dictionary":
+        if not self.supply:
+            return self
+        texts = defaultdict(list)
+        for speaker, text in spoken:
+            texts[self.for_speaker(speaker)].append(text)
+        return self._for_all(lambda lang: lang._supplied(lang.unknown_in(texts[lang])))
+
+    def unknown_in(self, texts: Iterable[str]) -> Unknown:
+        found: dict[str, dict[str, None]] = {}
+        for text in texts:
+            if all(map(self.entries.__contains__, text.split())):
+                continue
+            spelled = self.vocabulary.spell(text)
+            for at, (word, known) in enumerate(spelled):
+                if not known:
+                    following = (other for other, _ in spelled[at + 1 : at + 1 + _FOLLOWING])
+                    found.setdefault(word, {}).update(dict.fromkeys(following))
+        return found
+
+    def _supplied(self, unknown: Unknown) -> "Dictionary":
+        found = self.supply(unknown, self) if unknown and self.supply else {}
+        return self.with_entries(found, guessed=True) if found else self
+
+    def with_entries(self, entries: Entries, *, guessed: bool = False) -> "Dictionary":
+        """New words are numbered after the others."""
         made = copy.copy(self)
-        made._varies = (*self._varies, vary)
-        others = {lang: lang.varied(vary) for lang in set(self.by_speaker.values()) - {self}}
-        made.by_speaker = {who: others.get(lang, made) for who, lang in self.by_speaker.items()}
+        vars(made).pop("vocabulary", None)
+        new = dict(enumerate(sorted(entries.keys() - self.words.keys()), max(self._names) + 1))
+        made._names = self._names | new
+        made.words = self.words | {word: index for index, word in new.items()}
+        made._added = self._added | dict(entries)
+        made.entries = ChainMap(made._added, self._listed)  # type: ignore[arg-type]
+        made.unsaid = set(self.unsaid) - entries.keys()
+        made.guessed = self.guessed.union(entries if guessed else ())
         return made
+
+    def _for_all(self, change: Callable[["Dictionary"], "Dictionary"]) -> "Dictionary":
+        """Changes each speaker's dictionary too."""
+        made = {lang: change(lang) for lang in self._all()}
+        if not self.by_speaker or all(new is old for old, new in made.items()):
+            return made[self]
+        top = made[self] = copy.copy(made[self])
+        top.by_speaker = {who: made[cast(Dictionary, own)] for who, own in self.by_speaker.items()}
+        return top
+
+    def _all(self) -> list["Dictionary"]:
+        return cast(list[Dictionary], list(dict.fromkeys([self, *self.by_speaker.values()])))
+
+    def files(self) -> dict[str, bytes]:
+        guesses: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
+        for lang in self._all():
+            for entry in (entry for word in sorted(lang.guessed) for entry in lang.entries[word]):
+                guesses.setdefault((entry.word.lower(), entry.phones), entry)
+        texts = {**self.notes, GUESSED_FILE: dictionary_text(guesses.values())}
+        return {name: text.encode() for name, text in texts.items() if text}
 
     def lexicon(self, words: Sequence[int]) -> Lexicon:
         return Lexicon(self._build(words, backoff=None))
@@ -142,32 +195,3 @@ def phone_numbers(system: System) -> dict[str, int]:
 def phone_set(names: Collection[str]) -> set[str]:
     """Without their word positions."""
     return {base_name(name, names) for name in names}
-
-
-def by_word(entries: Iterable[Pronunciation]) -> dict[str, list[Pronunciation]]:
-    found: dict[str, list[Pronunciation]] = {}
-    for entry in entries:
-        found.setdefault(entry.word, []).append(entry)
-    return found
-
-
-def in_phones(path: Path, entries: list[Pronunciation], system: System) -> Entries:
-    """The entries that use only the model's phones."""
-    known = phone_set(phone_numbers(system))
-    usable = [entry for entry in entries if known.issuperset(entry.phones)]
-    if entries and len(usable) == len(entries):
-        return by_word(usable)
-    foreign = sorted({phone for entry in entries for phone in entry.phones} - known)
-    if 2 * len(usable) <= len(entries):
-        raise KaldiMelError(
-            f"{path}: expected words in the model's phones, found {len(usable)} such among "
-            f"{len(entries)} (the model lacks: {' '.join(foreign[:12])}).\n"
-            "The dictionary belongs to another model. Use one with the model's phone set."
-        )
-    _log.warning(
-        "%s: %d pronunciations are left out, as the model lacks their phones: %s",
-        path,
-        len(entries) - len(usable),
-        " ".join(foreign[:12]),
-    )
-    return by_word(usable)

@@ -13,6 +13,7 @@ from kaldi_mel.formats.files import read_bytes
 from kaldi_mel.formats.fst import parse_fst
 from kaldi_mel.formats.text import nfc, read_symbols
 from kaldi_mel.lexicon.base import Entries, Lang, Lexicon, Vary
+from kaldi_mel.lexicon.clitics import letter_names
 from kaldi_mel.lexicon.dictionary import Dictionary
 from kaldi_mel.lexicon.phones import check_phones, read_numbers, silence_by_name
 from kaldi_mel.lexicon.transducer import TransducerEntries
@@ -26,7 +27,7 @@ _FILES = ("phones.txt", "words.txt", "L.fst", "oov.int", "phones/silence.csl",
 
 class LangDirectory(Lang):
     def __init__(self, path: Path, system: System) -> None:
-        self.path, self._system = path, system
+        self.path, self.system = path, system
         self.input_files = [path / name for name in _FILES if os.path.lexists(path / name)]
         self.phones = read_symbols(path / "phones.txt")
         check_phones(path / "phones.txt", self.phones, system)
@@ -63,8 +64,16 @@ class LangDirectory(Lang):
         names = {index: nfc(name) for index, name in self.phone_names.items()}
         return TransducerEntries(self._lexicon.fst, self.words, names, self.optional_silence)
 
+    @cached_property
+    def unsaid(self) -> set[str]:  # type: ignore[override]
+        """Clitics that L has as the names of their letters."""
+        short = [word for word in self.words if len(word) <= 2]
+        if not any("'" in word or "\u2019" in word for word in short):
+            return set()
+        return letter_names(entry for word in short for entry in self.pronunciations(word))
+
     def as_dictionary(self) -> Dictionary:
-        system = replace(self._system, phones=self.phones)
+        system = replace(self.system, phones=self.phones)
         return Dictionary(self.path, self.entries, system, like=self)
 
     def varied(self, vary: Vary) -> Lang:

@@ -1,31 +1,149 @@
-"""Telling which kind of lexicon a path holds."""
+"""From a path or a name to a lexicon: read, map the phones, and guess the unknown words."""
 
 import logging
 import os
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.formats.dictionary import read_dictionary
-from kaldi_mel.lexicon.base import Lang
+from kaldi_mel.formats.dictionary import by_word, read_dictionary
+from kaldi_mel.lexicon.base import MAP_FILE, Entries, Lang, Spoken
 from kaldi_mel.lexicon.by_speaker import read_dictionary_list
-from kaldi_mel.lexicon.dictionary import Dictionary
+from kaldi_mel.lexicon.dictionary import Dictionary, phone_numbers, phone_set
 from kaldi_mel.lexicon.directory import LangDirectory
+from kaldi_mel.lexicon.guessing.guesser import Guesser
+from kaldi_mel.lexicon.names import ENGLISH, IPA, LETTERS, cmu_dictionary, find_dictionary, is_name
+from kaldi_mel.lexicon.options import LexiconOptions
+from kaldi_mel.lexicon.sources import as_listed, read_source, usable
 from kaldi_mel.system.mfa import unsupported
 from kaldi_mel.system.system import System
 
+_FOREIGN = (
+    "The dictionary belongs to another model. Use one with the model's phone set, or give "
+    "--phone-map auto to start from the nearest phones."
+)
+_UNMAPPED = "Write the phones in IPA, X-SAMPA or ARPAbet, or list them in a file for --phone-map."
+_MOST_GUESSED = 0.9  # a larger share of unknown words means another language
+_FEW = 10  # different unknown words, which tell nothing of the language
 _log = logging.getLogger(__name__)
 
 
-def read_lang(path: Path, system: System) -> Lang:
-    """A lang directory, a dictionary, a YAML list of them, or a folder that holds one."""
+def read_lang(
+    path: Path,
+    system: System,
+    options: LexiconOptions | None = None,
+    spoken: Spoken = (),
+    *,
+    own_phones: bool = False,
+) -> Lang:
+    """A lang directory, a dictionary, a YAML list of them, a folder that holds one, or a name.
+
+    It covers the words of `spoken`, as far as it can. With `own_phones`, a phone map gives it a
+    `system` of its own. Otherwise the model's phones stand for the user's.
+    """
+    options, spoken = options or LexiconOptions(), list(spoken)
     for message in unsupported(system.mfa, system.files) if system.mfa else ():
         _log.warning("%s: %s", system.files.path, message)
-    file = _dictionary_within(path, system) if path.is_dir() else path
-    if file is None:
-        return LangDirectory(path, system)
+    name = str(path) if is_name(path) else ""
+    if name != LETTERS:
+        options.warn_unused(f"unless the lexicon is `{LETTERS}`", ["letter_table"])
+    if name in (IPA, LETTERS):
+        from kaldi_mel.lexicon.written_out import WrittenOut
+
+        options.warn_unused(f"with `{name}`", ["guess", "language"])
+        texts, extra = [text for _, text in spoken], _extra(options, ())
+        lang: Lang = WrittenOut(path, system, options, texts, extra, own_phones=own_phones)
+    else:
+        found = cmu_dictionary() if name == ENGLISH else find_dictionary(path)
+        if (file := _dictionary_within(found, system) if found.is_dir() else found) is None:
+            lang = _directory(found, system, options)
+        else:
+            lang = _dictionaries(file, system, options, own_phones=own_phones)
+        lang.path = path if name == ENGLISH else lang.path
+        if options.guess or not _is_foreign(lang, spoken):
+            lang = lang.covering(spoken)
+    lang.input_files = [*lang.input_files, *options.inputs()]
+    return lang
+
+
+def _extra(options: LexiconOptions, phones: Collection[str]) -> Entries:
+    files = (by_word(read_dictionary(Path(file), phones)) for file in options.extra_dictionary)
+    return {word: entries for file in files for word, entries in file.items()}
+
+
+def _own_names(system: System) -> dict[str, str]:
+    return {phone: phone for phone in phone_set(phone_numbers(system))}
+
+
+def _checked_extra(options: LexiconOptions, names: Collection[str]) -> Entries:
+    """A correction must not be left out, so every phone of it has to be among `names`."""
+    extra = _extra(options, names)
+    for entry in (entry for entries in extra.values() for entry in entries):
+        if foreign := [phone for phone in entry.phones if phone not in names]:
+            raise KaldiMelError(
+                f"--extra-dictionary: {entry.word}: expected the model's phones, found {foreign[0]}.\n"
+                f"Correct the line. The model has: {' '.join(sorted(names)[:150])}"
+            )
+    return extra
+
+
+def _directory(path: Path, system: System, options: LexiconOptions) -> Lang:
+    """Its L is used as it is, unless words are to be added."""
+    options.warn_unused("with a lang directory", ["phone_map", *["language"] * (not options.guess)])
+    directory = LangDirectory(path, system)
+    if not (options.guess or options.extra_dictionary):
+        return directory
+    lang = directory.as_dictionary()
+    extra = _checked_extra(options, _own_names(lang.system))
+    lang = lang.with_entries(as_listed(extra, lang.vocabulary))
+    if options.guess:
+        lang.supply = Guesser(path, directory.entries, options.language)
+    return lang
+
+
+def _dictionaries(file: Path, system: System, options: LexiconOptions, *, own_phones: bool) -> Lang:
+    names = _own_names(system)
     if file.suffix.lower() in (".yaml", ".yml"):
-        return read_dictionary_list(file, system)
-    return Dictionary(file, read_dictionary(file), system)
+        default, listed, files = read_dictionary_list(file, names)
+    else:
+        default, listed, files = read_source(file, names), {}, []
+    extra = _extra(options, names) if options.phone_map else _checked_extra(options, names)
+    sources = {one: one.overruled_by(extra) for one in dict.fromkeys([default, *listed.values()])}
+    map_text, lack, remedy = "", "the model lacks", _FOREIGN
+    if options.phone_map:
+        from kaldi_mel.lexicon.phonetics.fitting import PhoneMapper, tidied
+
+        sources = {key: tidied(source, names) for key, source in sources.items()}
+        phones = {phone for source in sources.values() for phone in source.phones}
+        fit = PhoneMapper(system, options.phone_map).fit(phones, own=own_phones)
+        system, names, map_text = fit.system, dict(fit.names), fit.map_text
+        lack, remedy = "nothing is known of", _UNMAPPED
+    if options.guess is False:
+        options.warn_unused("with --guess false", ["language"])
+    made = {}
+    for key, source in sources.items():
+        entries = usable(source, names, lack, remedy)
+        made[key] = Dictionary(source.path, entries, system)
+        if options.guess is not False:
+            made[key].supply = Guesser(source.path, entries, options.language)
+    lang = made[default]
+    lang.by_speaker = {who: made[source] for who, source in listed.items()}
+    inputs = [file, *files, *(path for one in made.values() for path in one.input_files)]
+    lang.input_files, lang.notes[MAP_FILE] = list(dict.fromkeys(inputs)), map_text
+    lang.stands_in = {p: other for p, other in names.items() if p != other}
+    return lang
+
+
+def _is_foreign(lang: Lang, spoken: Sequence[tuple[str, str]]) -> bool:
+    """Whether a sample of the words is nearly all unknown, so that guesses would hide a mistake."""
+    if not (isinstance(lang, Dictionary) and lang.supply):
+        return False
+    unknown, total = [], 0
+    for speaker, text in spoken[:: len(spoken) // 200 + 1]:
+        spelled = lang.for_speaker(speaker).vocabulary.spell(text)
+        unknown += [word for word, known in spelled if not known and word[:1].isalpha()]
+        total += len(spelled)
+    return len(set(unknown)) > _FEW and len(unknown) > _MOST_GUESSED * total
 
 
 def _dictionary_within(folder: Path, system: System) -> Path | None:

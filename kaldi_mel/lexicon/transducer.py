@@ -109,14 +109,17 @@ class TransducerEntries(Mapping[str, Sequence[Pronunciation]]):
         for phones, (after_pause, after_word, pause) in found.items():
             after_pause, after_word = after_pause or after_word, after_word or after_pause
             share = after_word / best
-            entries.append(Pronunciation(word, phones, share, pause or LEAST, after_pause / share, best))  # fmt: skip
+            entries.append(
+                Pronunciation(word, phones, share, pause or LEAST, after_pause / share, best)
+            )
         return entries
 
     def _ways(self, word: int) -> dict[tuple[str, ...], dict[tuple[bool, bool], float]]:
         """Each pronunciation's probability, by whether a pause precedes it and one follows it."""
         ways: dict[tuple[str, ...], dict[tuple[bool, bool], float]] = {}
         for source, target, phone, _, cost in self._first[word]:
-            paths = [(target, (phone,) if phone else (), cost)]
+            begun: tuple[int, ...] = (phone,) if phone else ()
+            paths = [(target, begun, cost)]
             for state, said, spent in paths:
                 if len(paths) > _MOST_STEPS:
                     return {}

@@ -12,8 +12,10 @@ from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
 from kaldi_mel.features.pipeline import FeatureSpec
 from kaldi_mel.features.silence import forced_pauses
 from kaldi_mel.formats.text import nfc
+from kaldi_mel.lexicon import Lang, LexiconOptions
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.options import InputOptions
+from kaldi_mel.run.lexicon import lexicon_for
 from kaldi_mel.run.model import Model, read_model, warn_of_overruled
 from kaldi_mel.speaker.data import SpeakerData
 from kaldi_mel.store.manifest import refuse_unfinished
@@ -88,6 +90,34 @@ def read_inputs(
     by_speaker: bool = False,
 ) -> tuple[Model, Corpus]:
     """With `by_speaker`, the output of `adapt` may stand for the model."""
+    data, model = _read_both(data_dir, model_dir, options, ali, by_speaker)
+    return model, _corpus(data, model, options, ali, max_utts)
+
+
+def read_with_lexicon(
+    data_dir: Path,
+    lang: Path,
+    model_dir: Path,
+    options: InputOptions,
+    words: LexiconOptions,
+    *,
+    ali: str = "",
+    graph: str = "",
+    priors: Sequence[str] = (),
+    max_utts: int | None = None,
+    by_speaker: bool = False,
+) -> tuple[Model, Corpus, Lang]:
+    """The lexicon covers the transcripts. With a phone map, the model has the lexicon's phones."""
+    data, model = _read_both(data_dir, model_dir, options, ali, by_speaker)
+    lexicon = lexicon_for(lang, model, data, words, graph=graph, made=[ali, *priors])
+    if lexicon.system.model is not model.system.model:
+        model = replace(model, system=lexicon.system)
+    return model, _corpus(data, model, options, ali, max_utts), lexicon
+
+
+def _read_both(
+    data_dir: Path, model_dir: Path, options: InputOptions, ali: str, by_speaker: bool
+) -> tuple[Data, Model]:
     refuse_unfinished([*options.inputs(), *([Path(ali)] if ali else [])])
     data = read_data(
         data_dir,
@@ -95,13 +125,16 @@ def read_inputs(
         speaker_characters=options.speaker_characters,
         tiers=options.tiers,
     )
-    model = read_model(model_dir, options.mfcc_config, data, by_speaker=by_speaker)
+    return data, read_model(model_dir, options.mfcc_config, data, by_speaker=by_speaker)
+
+
+def _corpus(
+    data: Data, model: Model, options: InputOptions, ali: str, max_utts: int | None
+) -> Corpus:
     wanted = {nfc(u.key) for speaker in data.speakers for u in speaker.utterances[:max_utts]}
     alignments = Alignments(Path(ali), model.system, wanted) if ali else None
     transforms = _read_transforms(options.transform_dir, model, data)
-    return model, Corpus(
-        data, model.system.features, max_utts, alignments, transforms, model.transform
-    )
+    return Corpus(data, model.system.features, max_utts, alignments, transforms, model.transform)
 
 
 def _read_transforms(path: str, model: Model, data: Data) -> dict[str, Floats]:

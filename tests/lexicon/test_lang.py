@@ -98,7 +98,7 @@ def test_with_no_default_the_dictionaries_are_pooled(system, dictionaries):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("anna: gone.dict", "gone.dict"), ("- us.dict", "<speaker>"), ("a: [", "<speaker>"), ("a: nonnative", "path")],
+    [("anna: gone.dict", "gone.dict"), ("- us.dict", "<speaker>"), ("a: [", "expected YAML"), ("a: nonnative", "path")],
 )  # fmt: skip
 def test_a_bad_list_is_refused(system, dictionaries, text, message):
     (dictionaries / "list.yaml").write_text(text)

@@ -1,0 +1,1 @@
+"""Phones of any language, on a model of another."""
