@@ -71,6 +71,10 @@ class Lang(ABC):
         """
         return self
 
+    def listing(self, words: Iterable[str]) -> "Lang":  # noqa: ARG002
+        """As `covering`, for a language model's words, which are taken whole and as they are spelt."""
+        return self
+
     def files(self) -> dict[str, bytes]:
         """What it made up, for the user to check. The names are among `MADE_FILES`."""
         return {}

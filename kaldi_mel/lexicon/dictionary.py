@@ -3,6 +3,7 @@
 import copy
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -108,9 +109,21 @@ class Dictionary(Lang):
         texts = defaultdict(list)
         for speaker, text in spoken:
             texts[self.for_speaker(speaker)].append(text)
-        return self._for_all(lambda lang: lang._supplied(lang.unknown_in(texts[lang])))
+        return self._for_all(lambda lang: lang._supplied(lang._unknown_in(texts[lang])))
 
-    def unknown_in(self, texts: Iterable[str]) -> Unknown:
+    def listing(self, words: Iterable[str]) -> "Dictionary":
+        if not self.supply:
+            return self
+        missing = [word for word in words if word not in self.words]
+        recased = {}
+        for word in missing:
+            same = self.vocabulary.spell(word)
+            if [(other.lower(), known) for other, known in same] == [(word.lower(), True)]:
+                recased[word] = [replace(entry, word=word) for entry in self.entries[same[0][0]]]
+        lang = self.with_entries(recased) if recased else self
+        return lang._supplied({word: () for word in missing if word not in recased})
+
+    def _unknown_in(self, texts: Iterable[str]) -> Unknown:
         found: dict[str, dict[str, None]] = {}
         for text in texts:
             if all(map(self.entries.__contains__, text.split())):

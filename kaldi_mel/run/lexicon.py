@@ -7,12 +7,13 @@ from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.data import Data
 from kaldi_mel.corpus.user_tables import warn_if_unmatched
 from kaldi_mel.formats.files import write_files
-from kaldi_mel.formats.text import read_symbols
+from kaldi_mel.formats.text import nfc, read_symbols, read_text
 from kaldi_mel.lexicon import Lang, LexiconOptions, read_lang
 from kaldi_mel.lexicon.base import GUESSED_FILE, MAP_FILE, speaker_key
 from kaldi_mel.run.model import Model
 from kaldi_mel.store.output import Output
 from kaldi_mel.store.priors import PRIOR_SOURCE
+from kaldi_mel.system.system import System
 
 
 def lexicon_for(
@@ -41,6 +42,15 @@ def lexicon_for(
             f" and {len(pairs) - 8} more" * (len(pairs) > 8),
         )
     return lang
+
+
+def lexicon_for_grammar(path: Path, system: System, options: LexiconOptions, lm: str) -> Lang:
+    """With the words of an ARPA language model. A graph is for the model's own phones."""
+    lang = read_lang(path, system, options)
+    unigrams = read_text(Path(lm)).partition("\\1-grams:")[2].partition("\n\\")[0] if lm else ""
+    return lang.listing(
+        row[1] for line in nfc(unigrams).split("\n") if len(row := line.split()) > 1
+    )
 
 
 def _have_its_phones(made: Iterable[Path], model: Model) -> bool:
