@@ -74,7 +74,7 @@ def _hint(field: dataclasses.Field[Any]) -> str:
     text = "str | PathLike[str]" if field.metadata["is_input"] else "str"
     if field.default == ():
         return f"{text} | Iterable[{text}]"
-    numbers: dict[object, str] = {bool: "bool", int: "int", int | None: "int"}
+    numbers: dict[object, str] = {bool: "bool", bool | None: "bool", int: "int", int | None: "int"}
     numbers |= {float: "float", float | None: "float"}
     return numbers.get(field.type, text)
 

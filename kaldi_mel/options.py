@@ -277,7 +277,7 @@ def parse_value(field: dataclasses.Field[Any], text: str, where: str) -> Any:
     kind = field.type
     choices = field.metadata.get("choices")
     least, most = field.metadata.get("least", -math.inf), field.metadata.get("most", math.inf)
-    if kind is bool:
+    if kind in (bool, bool | None):
         if text.lower() in _TRUTH:
             return _TRUTH[text.lower()]
         expected = "true or false"

@@ -58,6 +58,7 @@ def align_job(
         parts = [stack.enter_context(writing(share.parts[name])) for name in PARTS]
         for speaker in progress(corpus.speakers, "aligning speakers"):
             ready = passes.ready(corpus, speaker)
+            guessed = passes.search.lang.for_speaker(speaker.name).guessed
             seconds = SpeakerFeatures(corpus.data, speaker, corpus.features).seconds
             timed = list(refinement(ready.paths(share.skipped), ready.gmms))
             for one, found in zip(
@@ -67,7 +68,7 @@ def align_job(
                 archive.write(entry_bytes(key, alignment_bytes(one.ids)))
                 tiers = intervals(one, one.frame_edges, refinement.phone_set.names)
                 texts = [ctm_lines(key, tier) for tier in tiers]
-                texts += [found.word_lines(), found.phone_lines()]
+                texts += [found.word_lines(guessed), found.phone_lines(guessed)]
                 for part, text in zip(parts, texts, strict=True):
                     part.write(text.encode())
                 share.utterances.append((found.score, found.row()))

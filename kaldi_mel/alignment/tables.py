@@ -1,6 +1,6 @@
 """A timed utterance as intervals with confidences, and the rows that list them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,8 @@ from kaldi_mel.model.arrays import Floats
 
 _PLACE = ("utterance", "speaker", "recording")
 HEADERS = {
-    "words.tsv": (*_PLACE, "word", "start", "end", "confidence"),
-    "phones.tsv": (*_PLACE, "word", "phone", "start", "end", "confidence"),
+    "words.tsv": (*_PLACE, "word", "start", "end", "confidence", "guessed"),
+    "phones.tsv": (*_PLACE, "word", "phone", "start", "end", "confidence", "guessed"),
 }
 UTTERANCE_COLUMNS = (*_PLACE, "start", "end", "confidence", "worst_word", "worst_word_start")
 Row = tuple[str | float | None, ...]
@@ -54,20 +54,28 @@ class Scored:
             tiers["phone confidence"] = _relabelled(self.phones, self.phone_confidences)
         return tiers
 
-    def word_lines(self) -> str:
+    def word_lines(self, guessed: Collection[str]) -> str:
         labels = [tsv_cells(word) for _, _, word in self.words]
-        return self._lines(labels, self.words, self.word_confidences)
+        marks = [word in guessed for _, _, word in self.words]
+        return self._lines(labels, self.words, self.word_confidences, marks)
 
-    def phone_lines(self) -> str:
+    def phone_lines(self, guessed: Collection[str]) -> str:
         pairs = zip(self.word_of_phone, self.phones, strict=True)
         labels = [f"{tsv_cells(word)}\t{tsv_cells(phone)}" for word, (_, _, phone) in pairs]
-        return self._lines(labels, self.phones, self.phone_confidences)
+        marks = [word in guessed for word in self.word_of_phone]
+        return self._lines(labels, self.phones, self.phone_confidences, marks)
 
-    def _lines(self, labels: Sequence[str], tier: Sequence[Interval], values: list[float]) -> str:
+    def _lines(
+        self,
+        labels: Sequence[str],
+        tier: Sequence[Interval],
+        values: list[float],
+        marks: list[bool],
+    ) -> str:
         place, offset = tsv_cells(*self.place), self.offset
         return "".join(
-            f"{place}\t{label}\t{offset + start:.3f}\t{offset + end:.3f}\t{value:.3f}\n"
-            for label, (start, end, _), value in zip(labels, tier, values, strict=True)
+            f"{place}\t{label}\t{offset + start:.3f}\t{offset + end:.3f}\t{value:.3f}\t{mark:d}\n"
+            for label, (start, end, _), value, mark in zip(labels, tier, values, marks, strict=True)
         )
 
     def row(self) -> Row:

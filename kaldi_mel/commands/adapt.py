@@ -10,7 +10,7 @@ from kaldi_mel.console import progress
 from kaldi_mel.formats.files import files_read, read_bytes, write_files
 from kaldi_mel.formats.records import write_json
 from kaldi_mel.formats.stored import stored_bytes
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import MADE_FILES, LexiconOptions
 from kaldi_mel.options import (
     AlignOptions,
     AliOption,
@@ -25,8 +25,9 @@ from kaldi_mel.options import (
     PriorOptions,
     option,
 )
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.jobs import Job, Jobs
+from kaldi_mel.run.lexicon import write_made_files
 from kaldi_mel.run.model import Model, source_copy
 from kaldi_mel.run.plan import given_priors, read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus
@@ -51,6 +52,7 @@ DIRECTORY_OPTIONS = ("ali", "max_utts", "transform_dir", "allow_pipes", "speaker
 _RESERVED = (
     "summary.tsv",
     "unknown_words.tsv",
+    *MADE_FILES,
     "trans.ark",
     "trans.[0-9]*",
     "num_jobs",
@@ -79,14 +81,25 @@ def adapt(
     hierarchy: HierarchyOption,
     method: MethodOptions,
     write: WriteOptions,
+    words: LexiconOptions,
     aligning: AlignOptions,
     decoding: DecodeOptions,
     inputs: InputOptions,
     jobs: JobOptions,
 ) -> Adaptation:
     with files_read() as files:
-        model, corpus = read_inputs(data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts)
-        system, lexicon = model.system, read_lang(lang, model.system)
+        model, corpus, lexicon = read_with_lexicon(
+            data,
+            lang,
+            model_dir,
+            inputs,
+            words,
+            max_utts=amount.max_utts,
+            ali=ali.ali,
+            graph=graph.graph,
+            priors=choice.prior,
+        )
+        system = model.system
         search = read_search(
             system,
             lexicon,
@@ -99,10 +112,10 @@ def adapt(
         plan = read_plan(system, lexicon, method, choice, hierarchy.hierarchy)
         source = _source_files(model, plan, given_priors(plan.choice))
     check_corpus(corpus, search)
-    settings = [amount, plan.method, plan.choice, write, aligning, decoding, inputs]
+    settings = [amount, plan.method, plan.choice, write, words, aligning, decoding, inputs]
     stamp = signature(settings, {*files, *system.input_files, *lexicon.input_files}, corpus.data)
     folders = file_names(speaker.name for speaker in corpus.speakers)
-    given = input_paths(data, lang, model_dir, ali, graph, choice, hierarchy, inputs)
+    given = input_paths(data, lang, model_dir, ali, graph, choice, hierarchy, words, inputs)
     with open_output(out_dir, "adapt", _RESERVED, given, stamp) as output:
         if not output.is_current:
             places = {
@@ -114,8 +127,9 @@ def adapt(
                 "adapt", _adapt_job, system, search, plan, write, places, stamp
             )
             summarise(corpus.data, output, folders, always_transforms=method.method == "fmllr")
+            write_made_files(output, lexicon)
             write_files(output.staged / "source", source)
-            output.publish(signature=stamp, speakers=folders, model=str(model_dir.resolve()))
+            output.publish(signature=stamp, speakers=folders, model=str(model.path.resolve()))
     result = Adaptation(out_dir, folders, has_models=write.write_models)
     warn_of_no_gain([r["speaker"] for r in result.records() if fails_self_check(r)])
     return result

@@ -22,7 +22,7 @@ from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.recording_table import RECORDINGS_FILE, write_recordings
 from kaldi_mel.formats.files import write_file, write_files, writing
 from kaldi_mel.formats.tsv import tsv_lines, write_tsv
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import MADE_FILES, LexiconOptions
 from kaldi_mel.options import (
     AlignOptions,
     HierarchyOption,
@@ -32,8 +32,9 @@ from kaldi_mel.options import (
     PriorOptions,
     SetAsideOption,
 )
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.jobs import Jobs
+from kaldi_mel.run.lexicon import write_made_files
 from kaldi_mel.run.plan import hierarchy_for, read_plan, transcripts_for
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import NO_SPEAKER, refuse_mostly_skipped, write_unknown_words
@@ -43,7 +44,7 @@ from kaldi_mel.store.output import open_output
 from kaldi_mel.system.system import SIDE_FILES
 
 _RESERVED = ("ali.*.gz", "trans.[0-9]*", "num_jobs", "final.mdl", "mfcc.conf", *SIDE_FILES, *PARTS,
-             "utterances.tsv", "skipped.tsv", "unknown_words.tsv", KEPT_FILE, RECORDINGS_FILE)  # fmt: skip
+             "utterances.tsv", "skipped.tsv", "unknown_words.tsv", KEPT_FILE, RECORDINGS_FILE, *MADE_FILES)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def align(
     boundaries: BoundaryOptions,
     write: AlignOutputOptions,
     earlier: SetAsideOption,
+    words: LexiconOptions,
     aligning: AlignOptions,
     choice: PriorOptions,
     hierarchy: HierarchyOption,
@@ -74,8 +76,10 @@ def align(
     inputs: InputOptions,
     jobs: JobOptions,
 ) -> Aligned:
-    model, corpus = read_inputs(data, model_dir, inputs, by_speaker=not adapting.adapt)
-    system, lexicon = model.system, read_lang(lang, model.system)
+    model, corpus, lexicon = read_with_lexicon(
+        data, lang, model_dir, inputs, words, by_speaker=not adapting.adapt, priors=choice.prior
+    )
+    system = model.system
     search = transcripts_for(system, lexicon, aligning)
     if adapting.adapt:
         plan = read_plan(system, lexicon, method, choice, hierarchy.hierarchy)
@@ -94,7 +98,7 @@ def align(
     corrected = read_corrected(Path(boundaries.corrected), corpus.data, ali_dir) if learns else None
     check_corpus(corpus, search)
     folders = file_names(speaker.name for speaker in corpus.speakers)
-    given = input_paths(data, lang, model_dir, boundaries, choice, hierarchy, inputs)
+    given = input_paths(data, lang, model_dir, boundaries, choice, hierarchy, words, inputs)
     with open_output(ali_dir, "align", _RESERVED, given, set_aside=earlier.set_aside) as output:
         staged, grids = output.staged, None
         kept, learnt = Kept(stamps=refinement.refines), None
@@ -128,6 +132,7 @@ def align(
             rows = ({"utterance": key, "reason": reason} for key, reason in skipped.items())
             write_tsv(staged / "skipped.tsv", ("utterance", "reason"), rows)
             log.warning("%d utterances were skipped: see %s", len(skipped), ali_dir / "skipped.tsv")
+        write_made_files(output, lexicon)
         write_unknown_words(staged, ali_dir, [unknown])
         write_files(staged, {**system.side_files(), "final.mdl": system.files.read("final.mdl")})
         write_file(staged / "num_jobs", f"{len(shares)}\n")
@@ -176,6 +181,6 @@ def _show(result: Aligned) -> list[str]:
 ALIGN = Command(
     align,
     _show,
-    "--adapt true corpus english.dict english.zip aligned",
-    common=("adapt", "corrected", "confidence_tiers", "nj"),
+    "--adapt true corpus english english aligned",
+    common=("adapt", "corrected", "extra_dictionary", "phone_map", "confidence_tiers", "nj"),
 )

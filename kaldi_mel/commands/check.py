@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kaldi_mel.commands.spec import Command
 from kaldi_mel.errors import Reason, UnusableUtteranceError
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import LexiconOptions
 from kaldi_mel.options import (
     AlignOptions,
     AliOption,
@@ -18,7 +18,7 @@ from kaldi_mel.options import (
     MethodOptions,
     PriorOptions,
 )
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.plan import read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus, refuse_mostly_unusable
 from kaldi_mel.run.skipped import without_silent
@@ -48,17 +48,26 @@ def check(
     choice: PriorOptions,
     hierarchy: HierarchyOption,
     method: MethodOptions,
+    words: LexiconOptions,
     aligning: AlignOptions,
     decoding: DecodeOptions,
     inputs: InputOptions,
 ) -> Iterator[str | Checked]:
     """Also aligns each transcript. Gives each finding before the next check can fail."""
-    model, corpus = read_inputs(
-        data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts, by_speaker=True
+    model, corpus, lexicon = read_with_lexicon(
+        data,
+        lang,
+        model_dir,
+        inputs,
+        words,
+        max_utts=amount.max_utts,
+        by_speaker=True,
+        ali=ali.ali,
+        graph=graph.graph,
+        priors=choice.prior,
     )
     system = model.system
     yield f"model: {system.model.gmms.num_pdfs} pdfs, {system.features.description}"
-    lexicon = read_lang(lang, system)
     lexicon.lexicon([])
     yield f"lexicon: {len(lexicon.words)} words"
     search = read_search(

@@ -19,10 +19,16 @@ from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.stored import load, save
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.tsv import write_tsv
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import LexiconOptions
 from kaldi_mel.model.hierarchy import Hierarchy
-from kaldi_mel.options import AlignOptions, AliOption, AmountOption, ClassifierOptions, InputOptions
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.options import (
+    AlignOptions,
+    AliOption,
+    AmountOption,
+    ClassifierOptions,
+    InputOptions,
+)
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.plan import hierarchy_for, transcripts_for
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.store.manifest import read_manifest
@@ -60,19 +66,22 @@ def train_classifier(
     options: ClassifierOptions,
     amount: AmountOption,
     ali: AliOption,
+    words: LexiconOptions,
     aligning: AlignOptions,
     inputs: InputOptions,
 ) -> list[Counter[str | None]]:
     """Returns each classifier's numbers of tokens, by class."""
-    model, corpus = read_inputs(data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts)
-    system, lexicon = model.system, read_lang(lang, model.system)
+    model, corpus, lexicon = read_with_lexicon(
+        data, lang, model_dir, inputs, words, max_utts=amount.max_utts, ali=ali.ali
+    )
+    system = model.system
     hierarchy = hierarchy_for(system, lexicon)
     pairs = [pair_task(hierarchy, lexicon, "phone", text) for text in options.phones]
     pairs += [pair_task(hierarchy, lexicon, "word", text) for text in options.words]
     tasks = list(dict.fromkeys(pairs)) or [_accent_task(corpus.data)]
     search = transcripts_for(system, lexicon, aligning, aligns=bool(options.words) or not ali.ali)
     check_corpus(corpus, search)
-    given = input_paths(data, lang, model_dir, ali, inputs)
+    given = input_paths(data, lang, model_dir, ali, words, inputs)
     with open_output(classifier_dir, "train-classifier", [CLASSIFIER_FILE], given) as output:
         found = find_tokens(corpus, search, hierarchy, tasks)
         members = tuple(
@@ -109,20 +118,23 @@ def classify(
     *,
     amount: AmountOption,
     ali: AliOption,
+    words: LexiconOptions,
     aligning: AlignOptions,
     inputs: InputOptions,
 ) -> list[Decisions]:
     """Returns each classifier with its decisions."""
     read_manifest(classifier_dir, "train-classifier")
     stored = load(file := classifier_dir / CLASSIFIER_FILE, Classifiers)
-    model, corpus = read_inputs(data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts)
-    system, lexicon = model.system, read_lang(lang, model.system)
+    model, corpus, lexicon = read_with_lexicon(
+        data, lang, model_dir, inputs, words, max_utts=amount.max_utts, ali=ali.ali
+    )
+    system = model.system
     check_owner(file, "classifier", stored.model, system, "train-classifier")
     tasks = [Task(member.kind, member.classes) for member in stored.members]
     needs_words = any(task.kind == "word" for task in tasks)
     search = transcripts_for(system, lexicon, aligning, aligns=needs_words or not ali.ali)
     check_corpus(corpus, search)
-    given = input_paths(classifier_dir, data, lang, model_dir, ali, inputs)
+    given = input_paths(classifier_dir, data, lang, model_dir, ali, words, inputs)
     with open_output(out_dir, "classify", ["decisions.tsv"], given) as output:
         found = find_tokens(corpus, search, hierarchy_for(system, lexicon), tasks)
         tables = [_decisions(*both) for both in zip(stored.members, found, strict=True)]

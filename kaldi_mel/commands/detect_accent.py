@@ -8,7 +8,7 @@ from kaldi_mel.assess.accent import accent_scores
 from kaldi_mel.commands.spec import Command
 from kaldi_mel.console import log
 from kaldi_mel.errors import Reason
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import LexiconOptions
 from kaldi_mel.options import (
     AlignOptions,
     AliOption,
@@ -19,7 +19,7 @@ from kaldi_mel.options import (
     InputOptions,
     PriorOptions,
 )
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.plan import given_priors, hierarchy_for, read_search, read_start, require_prior
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
@@ -38,14 +38,25 @@ def detect_accent(
     amount: AmountOption,
     ali: AliOption,
     graph: GraphOption,
+    words: LexiconOptions,
     aligning: AlignOptions,
     decoding: DecodeOptions,
     inputs: InputOptions,
 ) -> Iterator[Leads]:
     require_prior(choice)
     choice.warn_unused("here, as every accent is compared", ["accent"])
-    model, corpus = read_inputs(data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts)
-    system, lexicon = model.system, read_lang(lang, model.system)
+    model, corpus, lexicon = read_with_lexicon(
+        data,
+        lang,
+        model_dir,
+        inputs,
+        words,
+        max_utts=amount.max_utts,
+        ali=ali.ali,
+        graph=graph.graph,
+        priors=choice.prior,
+    )
+    system = model.system
     search = read_search(system, lexicon, aligning, decoding, graph=graph.graph, ali=ali.ali)
     tree = hierarchy_for(system, lexicon, hierarchy.hierarchy)
     start = read_start(system, tree, given_priors(choice))

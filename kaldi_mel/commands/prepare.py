@@ -9,11 +9,18 @@ from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import log
 from kaldi_mel.errors import KaldiMelError, Reason
 from kaldi_mel.formats.stored import save
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import LexiconOptions, read_lang
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.hierarchy import Hierarchy
-from kaldi_mel.options import AlignOptions, AliOption, InputOptions, JobOptions, Options, option
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.options import (
+    AlignOptions,
+    AliOption,
+    InputOptions,
+    JobOptions,
+    Options,
+    option,
+)
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.jobs import Job, Jobs
 from kaldi_mel.run.model import read_model
 from kaldi_mel.run.plan import hierarchy_for, transcripts_for
@@ -49,23 +56,27 @@ def prepare(
     *,
     training: PrepareOptions,
     ali: AliOption,
+    words: LexiconOptions,
     aligning: AlignOptions,
     inputs: InputOptions,
     jobs: JobOptions,
 ) -> Hierarchy:
     if training.data:
-        model, corpus = read_inputs(Path(training.data), model_dir, inputs, ali=ali.ali)
+        model, corpus, lexicon = read_with_lexicon(
+            Path(training.data), lang, model_dir, inputs, words, ali=ali.ali
+        )
     elif ali.ali:
         raise KaldiMelError("--ali needs the data that was aligned. Give --data too.")
     else:
         model, corpus = read_model(model_dir, inputs.mfcc_config), None
+        lexicon = read_lang(lang, model.system, words, own_phones=True)
+        model = replace(model, system=lexicon.system)
         for options in (training, aligning, inputs, jobs):
             options.warn_unused("without --data", options.given - {"data"})
-    lexicon = read_lang(lang, model.system)
     search = transcripts_for(model.system, lexicon, aligning, aligns=not ali.ali)
     if corpus:
         check_corpus(corpus, search)
-    given = input_paths(lang, model_dir, training, ali, inputs)
+    given = input_paths(lang, model_dir, training, ali, words, inputs)
     with open_output(hierarchy_dir, "prepare", [HIERARCHY_FILE], given) as output:
         hierarchy = hierarchy_for(model.system, lexicon, cuts=True)
         for round_ in range(1, training.em_iterations + 1):

@@ -12,7 +12,7 @@ from kaldi_mel.commands.spec import Command, input_paths
 from kaldi_mel.console import counted, log
 from kaldi_mel.formats.files import write_files
 from kaldi_mel.formats.stored import save
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import MADE_FILES, LexiconOptions
 from kaldi_mel.model.prior import Prior
 from kaldi_mel.options import (
     AlignOptions,
@@ -25,8 +25,9 @@ from kaldi_mel.options import (
     Options,
     option,
 )
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.jobs import Jobs
+from kaldi_mel.run.lexicon import write_made_files
 from kaldi_mel.run.model import source_copy
 from kaldi_mel.run.plan import hierarchy_for, read_independent_start, read_search, read_start
 from kaldi_mel.run.preflight import check_corpus
@@ -69,13 +70,16 @@ def train_prior(
     hierarchy: HierarchyOption,
     ali: AliOption,
     graph: GraphOption,
+    words: LexiconOptions,
     aligning: AlignOptions,
     decoding: DecodeOptions,
     inputs: InputOptions,
     jobs: JobOptions,
 ) -> list[Prior]:
-    model, corpus = read_inputs(data, model_dir, inputs, ali=ali.ali)
-    system, lexicon = model.system, read_lang(lang, model.system)
+    model, corpus, lexicon = read_with_lexicon(
+        data, lang, model_dir, inputs, words, ali=ali.ali, graph=graph.graph
+    )
+    system = model.system
     ratings = read_ratings(corpus.data)
     search = read_search(
         system,
@@ -90,8 +94,8 @@ def train_prior(
     check_corpus(corpus, search)
     accents = speakers_by_accent(corpus.data, pool=training.pool)
     folders, start = file_names(accents), read_start(system, tree)
-    given = input_paths(data, lang, model_dir, hierarchy, ali, graph, inputs)
-    with open_output(prior_dir, "train-prior", _RESERVED, given) as output:
+    given = input_paths(data, lang, model_dir, hierarchy, ali, graph, words, inputs)
+    with open_output(prior_dir, "train-prior", (*_RESERVED, *MADE_FILES), given) as output:
         runner, staged, source = Jobs(corpus, output, jobs), output.staged, start.source
         if isinstance(search, Recogniser):
             runner = decoded_jobs(runner, search, start, accents, training.rounds)
@@ -116,9 +120,10 @@ def train_prior(
             other = read_independent_start(system, tree).source
             for prior in train(other, independent=True)[0]:
                 save(staged / folders[prior.accent] / INDEPENDENT_PRIOR_FILE, prior)
+        write_made_files(output, lexicon)
         write_files(staged / PRIOR_SOURCE, source_copy(model))
         save(staged / PRIOR_SOURCE / HIERARCHY_FILE, replace(tree, inner=None))
-        output.publish(model=str(model_dir.resolve()))
+        output.publish(model=str(model.path.resolve()))
     return priors
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data
 from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.lexicon.names import find_model
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.speaker.models import source_files, transform_entry
@@ -49,6 +50,7 @@ def read_model(
     path: Path, mfcc_config: str = "", data: Data | None = None, *, by_speaker: bool = False
 ) -> Model:
     """With `by_speaker`, the output of `adapt` may stand for the model."""
+    path = find_model(path)
     refuse_unfinished([path])
     if is_results(path) and not by_speaker:
         raise KaldiMelError(

@@ -74,5 +74,6 @@ def _check_words(data: Data, lang: Lang, sample: list[tuple[str, Utterance]]) ->
         raise KaldiMelError(
             f"{data.path}: expected the words of {lang.path}, found {unknown.total() / len(words):.0%} "
             f"unknown words, such as {' '.join(word[:40] for word, _ in unknown.most_common(5))}.\n"
-            "The likely cause: the lexicon is for another language or spelling."
+            "The likely cause: the lexicon is for another language or spelling. "
+            "If it is the right one, --guess true guesses their pronunciations."
         )

@@ -62,11 +62,10 @@ class Transcripts:
                 yield error.reason
 
     def unknown_words(self, speaker: SpeakerData) -> Counter[str]:
-        """The words of the speaker's transcripts that their lexicon lacks."""
-        spell = self.lang.for_speaker(speaker.name).vocabulary.spell
-        return Counter(
-            word for u in speaker.utterances for word, known in spell(u.text or "") if not known
-        )
+        """The words of the speaker's transcripts that their lexicon lacks, guessed or not."""
+        lang = self.lang.for_speaker(speaker.name)
+        spelled = (pair for u in speaker.utterances for pair in lang.vocabulary.spell(u.text or ""))
+        return Counter(word for word, known in spelled if not known or word in lang.guessed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Transcripts, (self.system, self.lang, self.options)

@@ -19,7 +19,7 @@ from kaldi_mel.console import counted, log
 from kaldi_mel.formats.files import write_file
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.tsv import write_tsv
-from kaldi_mel.lexicon import read_lang
+from kaldi_mel.lexicon import MADE_FILES, LexiconOptions
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.prior import Prior, RatingModel, ScoreModel
 from kaldi_mel.options import (
@@ -32,8 +32,9 @@ from kaldi_mel.options import (
     MethodOptions,
     PriorOptions,
 )
-from kaldi_mel.run.inputs import read_inputs
+from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.jobs import Job, Jobs
+from kaldi_mel.run.lexicon import write_made_files
 from kaldi_mel.run.plan import (
     check_accent,
     given_priors,
@@ -78,14 +79,24 @@ def assess(
     hierarchy: HierarchyOption,
     amount: AmountOption,
     ali: AliOption,
+    words: LexiconOptions,
     aligning: AlignOptions,
     inputs: InputOptions,
     jobs: JobOptions,
 ) -> list[Row]:
     """Returns the rows of `speakers.tsv`, each with its `utterance_scores` by key."""
     require_prior(choice)
-    model, corpus = read_inputs(data, model_dir, inputs, ali=ali.ali, max_utts=amount.max_utts)
-    system, lexicon = model.system, read_lang(lang, model.system)
+    model, corpus, lexicon = read_with_lexicon(
+        data,
+        lang,
+        model_dir,
+        inputs,
+        words,
+        max_utts=amount.max_utts,
+        ali=ali.ali,
+        priors=choice.prior,
+    )
+    system = model.system
     search = transcripts_for(system, lexicon, aligning)
     tree = hierarchy_for(system, lexicon, hierarchy.hierarchy, cuts=True)
     start = read_start(system, tree, given_priors(choice))
@@ -96,8 +107,10 @@ def assess(
     check_corpus(corpus, search)
     scoring = _scoring(list(start.priors.values()))
     _warn_of_unrated(scoring)
-    given = input_paths(data, lang, model_dir, choice, hierarchy, ali, inputs)
-    with open_output(out_dir, "assess", ("spk2score", *SCORE_FILES, *TABLES), given) as output:
+    given = input_paths(data, lang, model_dir, choice, hierarchy, ali, words, inputs)
+    with open_output(
+        out_dir, "assess", ("spk2score", *SCORE_FILES, *TABLES, *MADE_FILES), given
+    ) as output:
         found = list(Jobs(corpus, output, jobs).run("assess", _assess_share, search, start, choice))
         speakers = [row for part in found for row in part["speakers.tsv"]]
         refuse_mostly_skipped(
@@ -112,6 +125,7 @@ def assess(
         for name, columns in TABLES.items():
             rows = (row for part in (accents, *found) for row in part[name])
             write_tsv(output.staged / name, columns, rows)
+        write_made_files(output, lexicon)
         output.publish(rated=bool(scoring.speaker), words_rated=bool(scoring.word))
     return speakers
 
