@@ -44,6 +44,11 @@ class AdaptKeywords(TypedDict, total=False):
     global_bias: bool | None
     write_models: bool | None
     compact: bool | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -95,6 +100,11 @@ class AlignKeywords(TypedDict, total=False):
     keep_tiers: bool | None
     write_models: bool | None
     set_aside: bool | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -145,6 +155,11 @@ class PrepareKeywords(TypedDict, total=False):
     data: str | PathLike[str] | None
     em_iterations: int | None
     ali: str | PathLike[str] | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -165,6 +180,11 @@ class TrainPriorKeywords(TypedDict, total=False):
     hierarchy: str | PathLike[str] | None
     ali: str | PathLike[str] | None
     graph: str | PathLike[str] | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -189,6 +209,11 @@ class DetectAccentKeywords(TypedDict, total=False):
     max_utts: int | None
     ali: str | PathLike[str] | None
     graph: str | PathLike[str] | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -210,6 +235,11 @@ class AssessKeywords(TypedDict, total=False):
     hierarchy: str | PathLike[str] | None
     max_utts: int | None
     ali: str | PathLike[str] | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -229,6 +259,11 @@ class TrainClassifierKeywords(TypedDict, total=False):
     remove_bias: bool | None
     max_utts: int | None
     ali: str | PathLike[str] | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -242,6 +277,11 @@ class TrainClassifierKeywords(TypedDict, total=False):
 class ClassifyKeywords(TypedDict, total=False):
     max_utts: int | None
     ali: str | PathLike[str] | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -254,6 +294,11 @@ class ClassifyKeywords(TypedDict, total=False):
 
 class MkgraphKeywords(TypedDict, total=False):
     lm: str | PathLike[str] | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
 
 
 class ExportKeywords(TypedDict, total=False):
@@ -297,6 +342,11 @@ class CheckKeywords(TypedDict, total=False):
     phone_tau: float | None
     state_tau: float | None
     global_bias: bool | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
@@ -342,6 +392,11 @@ class AdapterKeywords(TypedDict, total=False):
     phone_tau: float | None
     state_tau: float | None
     global_bias: bool | None
+    guess: bool | None
+    extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    language: str | None
+    phone_map: str | PathLike[str] | None
+    letter_table: str | PathLike[str] | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None
