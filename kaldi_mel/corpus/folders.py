@@ -15,8 +15,11 @@ from kaldi_mel.errors import KaldiMelError, describe
 from kaldi_mel.formats.text import nfc, optional_table
 
 # In order of preference, for a recording that is there in two formats.
-AUDIO_SUFFIXES = (".wav", ".flac", ".aiff", ".aif", ".opus", ".ogg", ".mp3")
-_NO_AUDIO = f"transcripts are not read if no recording has their name ({' '.join(AUDIO_SUFFIXES)})"
+_USUAL_AUDIO = (".wav", ".flac", ".aiff", ".aif", ".opus", ".ogg", ".mp3")
+AUDIO_SUFFIXES = (*_USUAL_AUDIO, ".w64", ".caf", ".sph", ".oga", ".m4a", ".aac", ".wma", ".amr", ".3gp",
+                  ".webm", ".mp4", ".m4v", ".mov", ".mkv", ".avi", ".mts", ".mpg")  # fmt: skip
+_SOME_AUDIO = "such as .wav .flac .mp3 .m4a .mp4"
+_NO_AUDIO = f"transcripts are not read if no recording has their name ({_SOME_AUDIO})"
 _SHARED_NAME = "folders of the same name are one speaker"
 _SHARED_ROLE = "a label that names nobody is another speaker in each recording, with the recording's name before it"
 _LANGUAGE = re.compile(r"\.[a-z]{2}(-\w+)?")  # as in talk.en.vtt
@@ -51,7 +54,7 @@ def read_folders(path: Path, speaker_characters: int = 0, tiers: str = "") -> Da
     if not recordings:
         raise KaldiMelError(
             f"{path}: expected a Kaldi data directory (utt2spk with feats.scp or wav.scp) or "
-            f"folders of audio ({' '.join(AUDIO_SUFFIXES)}), found neither.\nCheck the path."
+            f"folders of audio ({_SOME_AUDIO}), found neither.\nCheck the path."
         )
     choice.refuse_missing(path)
     warnings[_SHARED_NAME] = [name for name, count in folders.items() if count > 1]
@@ -122,11 +125,14 @@ def _recordings(
 ) -> Iterator[_Recording]:
     by_stem = _by_stem([folder / name for name in names])
     has_audio = any(suffix in files for files in by_stem.values() for suffix in AUDIO_SUFFIXES)
+    has_usual = any(suffix in files for files in by_stem.values() for suffix in _USUAL_AUDIO)
     for files in by_stem.values():
         if audio := next((files[suffix] for suffix in AUDIO_SUFFIXES if suffix in files), None):
             place = PurePosixPath(*folder.relative_to(root).parts, audio.stem)
             source = read_source(audio, files, choice, warnings)
-            yield _Recording(audio, place, files.get(GRID), source)
+            # A video among audio files, with no transcript, is most often what they were cut from.
+            if source.file or not has_usual or audio.suffix.lower() in _USUAL_AUDIO:
+                yield _Recording(audio, place, files.get(GRID), source)
             continue
         # A lone text file may be a README, and a folder of TextGrids an earlier run's output.
         certain = [files[s] for s in SUFFIXES if s in files and s not in ANY_CONTENT]

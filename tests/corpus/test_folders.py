@@ -127,7 +127,7 @@ def test_names_may_repeat_at_any_depth(tmp_path, caplog):
 
 def test_recordings_without_a_transcript_are_marked(tmp_path, caplog):
     write_textgrid(tmp_path / "d.TextGrid", 3, {"anna": []})
-    files = {"a.lab": b"hi", "b.lab": b" \n", "e.lab": b"hi", "e.m4a": b""}
+    files = {"a.lab": b"hi", "b.lab": b" \n", "e.lab": b"hi", "e.shn": b""}
     listing(tmp_path, files | {f"{name}.wav": b"" for name in "abcd"})
     assert read_data(tmp_path).untranscribed == {"b", "c", "d"}
     assert str(tmp_path / "e.lab") in caplog.text
@@ -158,3 +158,11 @@ def test_each_tier_has_its_channel(gains, tiers, expected, tmp_path, caplog):
     write_textgrid(tmp_path / "talk.TextGrid", 5, tiers)
     assert [s.utterances[0].channel for s in read_data(tmp_path).speakers] == expected
     assert ("another channel" in caplog.text) == (gains[0] == 0.01)
+
+
+def test_a_video_without_a_transcript_is_no_recording_beside_audio(tmp_path):
+    files = {"a/1.wav": b"", "a/1.mp4": b"", "a/2.mp4": b"", "a/3.m4a": b"", "a/3.lab": b"rain"}
+    assert listing(tmp_path, files | {"b/4.mov": b""}) == {
+        "a": {"1": None, "3": "rain"},
+        "b": {"4": None},
+    }
