@@ -180,6 +180,19 @@ def _chronological(values: _Text) -> list[Tier]:
     return [replace(tier, intervals=own) for tier, own in zip(tiers, items, strict=True)]
 
 
+def beside(kept: Sequence[Tier], ours: Sequence[Tier]) -> list[Tier]:
+    """The user's tiers, then ours. One of theirs that has a name of ours is renamed."""
+    names = {tier.name for tier in ours}
+    taken, tiers = names | {tier.name for tier in kept}, []
+    for tier in kept:
+        name = tier.name
+        while tier.name in names and name in taken:
+            name += KEPT
+        taken.add(name)
+        tiers.append(replace(tier, name=name))
+    return [*tiers, *ours]
+
+
 def write_textgrid(path: Path, seconds: float, tiers: Mapping[str, Sequence[Interval]]) -> None:
     write_file(path, textgrid_text(seconds, [Tier(name, own) for name, own in tiers.items()]))
 

@@ -3,6 +3,7 @@
 import mimetypes
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import count
@@ -32,10 +33,12 @@ def eaf_text(
     slot_names = _new_names(root, "TIME_SLOT_ID", "ts")
     note_names = _new_names(root, "ANNOTATION_ID", "a")
     types = {kind.get("LINGUISTIC_TYPE_ID") for kind in root.iterfind("LINGUISTIC_TYPE")}
-    kind = next(name for n in count() if (name := f"{_TYPE}{n or ''}") not in types)
-    added, last = [], ""
+    kind = next(own for n in count() if (own := f"{_TYPE}{n or ''}") not in types)
+    added, last, uses = [], "", Counter[str]()
     for tier in tiers:
-        element = Element("TIER", LINGUISTIC_TYPE_REF=kind, TIER_ID=tier.name)
+        uses[tier.name] += 1  # Praat lets names repeat, and ELAN does not
+        name = tier.name if uses[tier.name] == 1 and tier.name else f"{tier.name}_{uses[tier.name]}"
+        element = Element("TIER", LINGUISTIC_TYPE_REF=kind, TIER_ID=name)
         if speaker := tier.name.rpartition(" - ")[0]:
             element.set("PARTICIPANT", speaker)
         for start, end, label in _in_milliseconds(tier, origin):
@@ -99,7 +102,7 @@ def _link_media(header: Element, place: Path, audio: Path | None, old_folder: Pa
         uri = Path(os.path.abspath(file)).as_uri()
         medium.set("MEDIA_URL", unquote(uri))  # ELAN writes spaces as they are
         try:
-            relative = Path(os.path.relpath(file, place.parent)).as_posix()
+            relative = Path(os.path.relpath(file, os.path.realpath(place.parent))).as_posix()
             medium.set("RELATIVE_MEDIA_URL", relative if relative[:3] == "../" else f"./{relative}")
         except ValueError:  # on another drive
             medium.attrib.pop("RELATIVE_MEDIA_URL", None)
