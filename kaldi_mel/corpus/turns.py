@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from kaldi_mel.corpus.tiers import TierChoice, tier_role, word_runs
+from kaldi_mel.formats.text import nfc
 from kaldi_mel.formats.transcripts import Transcript, Turn
+from kaldi_mel.lexicon.letter_case import fold
 
 _ANNOTATION = re.compile(
     r"(?<![a-z])(?:translat|gloss|gest|gaze|comment|marker|segnum|paragraph|interlinear|morph"
@@ -21,22 +23,19 @@ _NAMELESS = ("default", "tx", "txt", "trs", "orth", "orthography", "speech")
 
 def spoken_turns(transcript: Transcript, choice: TierChoice) -> tuple[list[Turn], list[str]]:
     """The turns to align, each with its speaker if the file tells one, and the tiers left out."""
-    tiers = defaultdict(list)
-    for turn in transcript.turns:
-        if turn.text.strip():
-            speaker = turn.speaker or _owner(turn.tier)
-            tiers[turn.tier or speaker].append(replace(turn, speaker=speaker))
+    tiers, spoken, spellings = defaultdict(list), [], dict[str, str]()
+    for turn in (turn for turn in transcript.turns if turn.text.strip()):
+        name = turn.speaker or _owner(turn.tier)
+        speaker = spellings.setdefault(fold(nfc(name)).rstrip(".:"), name)  # ANN is Ann
+        spoken.append(replace(turn, speaker=speaker))
+        tiers[turn.tier or speaker].append(spoken[-1])
     taken = _speech(tiers, transcript)
     if choice and any(tiers):  # a speaker's name stands for their tiers of speech
         by_speaker = [name for name in taken if choice.takes(tiers[name][0].speaker or name)]
         taken = [name for name in tiers if choice.takes(name) or name in by_speaker]
-    turns = [turn for name, own in tiers.items() if name in taken for turn in _in_runs(name, own)]
-    if not is_timed(transcript, turns):  # back in the file's order
-        turns = [
-            replace(turn, speaker=turn.speaker or _owner(turn.tier))
-            for turn in transcript.turns
-            if turn.text.strip() and (turn.tier or turn.speaker) in taken
-        ]
+    turns = [turn for turn in spoken if (turn.tier or turn.speaker) in taken]
+    if is_timed(transcript, turns):
+        turns = [t for name, own in tiers.items() if name in taken for t in _in_runs(name, own)]
     return turns, [name for name in tiers if name not in taken]
 
 

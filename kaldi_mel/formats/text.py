@@ -45,7 +45,7 @@ def decode_text(data: bytes, name: str) -> str:
         raise KaldiMelError(f"{name}: expected text, found binary data. Check the path.")
     # Files joined with cat have marks in the middle, and DOS ended files with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
+    return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
 
 
 def read_text(path: Path) -> str:

@@ -68,7 +68,7 @@ def test_a_subtitles_times_are_hints(name, corpus):
 
 
 def test_timed_turns_are_their_speakers_utterances(corpus):
-    text = "A\tAnn\t0.5\t2.5\tthe rain\nB\tBob\t1.5\t3.5\tyes\nA\tAnn\t1.0\t2.0\tfell\n"
+    text = "A\tAnn\t0.5\t2.5\tthe rain\nB\tBob\t1.5\t3.5\tyes\nA\tANN\t1.0\t2.0\tfell\n"
     data = corpus({"talk.txt": text})
     assert said(data) == {"Ann": [((0.5, 2.5), "the rain fell")], "Bob": [((1.5, 3.5), "yes")]}
     assert data.speakers[1].utterances[0].turns[0].line == 2

@@ -1,9 +1,13 @@
 import json
+import random
+from contextlib import suppress
 
 import pympi
 import pysubs2
 import pytest
 
+from kaldi_mel.corpus.tiers import TierChoice
+from kaldi_mel.corpus.turns import spoken_turns
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.textgrid import Tier
 from kaldi_mel.formats.transcripts import READERS
@@ -19,6 +23,7 @@ SAMPLES = {
     "ms.txt": '"Ann Lee"\t500\t1250\t750\t"the rain"\n"Bob"\t61000\t62500\t1500\t"it fell"\n',
     "columns.txt": "Begin Time - ss.msec\tEnd Time - ss.msec\tAnn Lee\tBob\n0.5\t1.25\tthe rain\t\n"
     "61\t62.5\t\tit fell\n",
+    "exponent.txt": "#1\tAnn Lee\t5.0E-01\t1.25\tthe rain\n#2\tBob\t6.1E+01\t62.5\tit fell\n",
     "named.tsv": "Line\tSpkr\tStTime\tContent\tEnTime\n1\tAnn Lee\t0.5\tthe rain\t1.25\n"
     "2\tBob\t61\tit fell\t62.5\n",
     "sheet.csv": "A talk;;;\nSpeaker;Start (s);Duration;Text\nAnn Lee;0,5;0,75;the rain\nBob;61;1,5;it fell\n",
@@ -158,6 +163,10 @@ def test_a_damaged_file_is_named_with_its_line(name, content, message, read):
         read(name, content)
 
 
+def test_marked_turns_without_words_are_empty(read):
+    assert rows(read("a.txt", "AL\tAnn Lee\t0.5\t1.25\t\n")) == []
+
+
 @pytest.fixture
 def eaf(tmp_path):
     file = pympi.Eaf()
@@ -188,3 +197,20 @@ def test_an_elan_file_keeps_its_tiers_beside_new_ones(eaf, tmp_path):
     assert found.get_annotation_data_for_tier("words (original)") == [(500, 1250, "été & <b>")]
     assert found.get_parameters_for_tier("gloss")["PARENT_REF"] == "words (original)"
     assert [medium["RELATIVE_MEDIA_URL"] for medium in found.media_descriptors] == ["../a.wav"]
+
+
+def test_damage_gives_turns_or_an_error_of_ours(eaf, read):
+    chat = "@Begin\n*CHI:\t<a b> [x 2] &+c . \x15500_1250\x15\n%mor:\tn|x\n"
+    samples = SAMPLES | {"b.eaf": eaf.read_text(encoding="utf-8"), "b.cha": chat}
+    chance = random.Random(0)
+    for name, text in list(samples.items()) * 60:
+        for _ in range(chance.randint(1, 4)):
+            at = chance.randrange(len(text) + 1)
+            text = (
+                text[:at]
+                + chance.choice(["", *'\t\n:.,"-0 <e'])
+                + text[at + chance.choice([0, 1, 9]) :]
+            )
+        with suppress(KaldiMelError):
+            turns = spoken_turns(found, TierChoice([]))[0] if (found := read(name, text)) else []
+            assert all(t.end is None or t.start <= t.end for t in turns), text

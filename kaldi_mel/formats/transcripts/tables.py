@@ -21,7 +21,7 @@ from kaldi_mel.formats.transcripts.turns import (
 )
 
 _Row = tuple[int, list[str]]  # its line, and its cells
-_TIME = re.compile(rf"{CLOCK}|[0-9]{{1,9}}(?:[.,][0-9]*)?|\.[0-9]+")
+_TIME = re.compile(rf"{CLOCK}|[0-9]{{1,9}}(?:[.,][0-9]*)?(?:[eE][-+]?0?[0-9])?|\.[0-9]+")
 _FRAMES = re.compile(r"\d\d:\d\d:\d\d[:;]\d\d")
 _HEADINGS = {
     "start": re.compile(r"(start|begin|beg|onset|from|st|[tx]min)(time)?(in)?(m?s|sec|hh|ss|$)"),
@@ -96,7 +96,12 @@ def _rows(text: str, delimiter: str) -> list[_Row]:
     except csv.Error:
         rows = [(number, line.split(delimiter)) for number, line in enumerate(lines, 1)]
     stripped = ((number, [cell.strip() for cell in cells]) for number, cells in rows)
-    return [row for row in stripped if any(row[1]) and not row[1][0].startswith(("#", "\\"))]
+    return [row for row in stripped if any(row[1]) and not _is_remark(row[1])]
+
+
+def _is_remark(cells: Sequence[str]) -> bool:
+    """A comment, or the frequencies that Audacity writes below a label."""
+    return cells[0] == "\\" or (cells[0].startswith(("#", "```")) and not any(cells[2:]))
 
 
 def _cell(cells: Sequence[str], index: int | None) -> str:
@@ -155,6 +160,8 @@ def _guessed_columns(rows: Sequence[_Row]) -> _Columns | None:
     if not words:
         return None
     after = [index for index in words if index > start]
+    if not after and others[-1] > max(start, end) and others[-1] not in times:
+        after = others[-1:]  # the turns are marked, but have no words yet
     text = max(after or words, key=lambda i: sum(len(_cell(cells, i)) for _, cells in rows))
     # A column of numbers before the times names speakers, unless it just counts the rows.
     who = [i for i in others if i != text and (i < start or (i < text and i in words))]
