@@ -13,7 +13,7 @@ class Fault(Enum):
     NO_FRAMES = "the recordings are empty, or the segments lie outside them"
     BAD_FEATURES = "the features were computed badly, perhaps from silent or damaged audio"
     NO_ALIGNMENT = "the transcripts belong to other recordings, or the features to another model"
-    NO_TRANSCRIPT = "the text file or the .lab files are missing; --graph adapts without them"
+    NO_TRANSCRIPT = "no transcript has its recording's name, or the text file is missing; `adapt` can take a graph instead"
     EMPTY_TRANSCRIPT = "the text file holds keys but no words"
     NOT_IN_ALIGNMENTS = "--ali holds the alignments of other data"
     MISSING_KEY = "the files of the data directory use different keys"

@@ -40,8 +40,13 @@ class AlignOutputOptions(Options):
     """What is written"""
 
     textgrids: bool = option(True, "also write a TextGrid for each recording")
+    format: str = option(
+        "textgrid",
+        "eaf also writes an ELAN file for each recording into elan/, with your own tiers",
+        choices=("textgrid", "eaf"),
+    )
     confidence_tiers: bool = option(False, "add tiers with each word's and phone's confidence")
     keep_tiers: bool = option(
-        False, "keep the tiers of the corpus's own TextGrids beside the new ones"
+        False, "keep the tiers of the corpus's own transcripts beside the new ones"
     )
     write_models: bool = option(False, "with --adapt, also write each speaker's model into spk/")

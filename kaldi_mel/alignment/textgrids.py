@@ -3,17 +3,17 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from kaldi_mel.alignment.kept import Kept
 from kaldi_mel.alignment.layout import Layout
 from kaldi_mel.console import log
 from kaldi_mel.corpus.data import Data, Utterance
-from kaldi_mel.corpus.tiers import KEPT
+from kaldi_mel.corpus.own_tiers import own_tiers
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import read_bytes, write_file
-from kaldi_mel.formats.textgrid import Interval, Tier, read_tiers, textgrid_text
+from kaldi_mel.formats.textgrid import Interval, Tier, beside, textgrid_text
 from kaldi_mel.lexicon.spelling import fold
 
 Tiers = Mapping[str, Sequence[Interval]]
@@ -48,9 +48,12 @@ class TextGridWriter:
     ) -> None:
         self._corrections = corrections or Kept(stamps=False)
         self._layout, self._folder, self._parts = Layout(data), folder, parts
-        self._kept = {key: file.textgrid for key, file in data.files.items()} if keep_tiers else {}
-        if keep_tiers and not any(self._kept.values()):
-            log.warning("--keep-tiers has no effect: %s holds no TextGrids", data.path)
+        self._kept = data.files if keep_tiers else {}
+        if keep_tiers and not any(map(own_tiers, self._kept.values())):
+            log.warning(
+                "--keep-tiers has no effect: %s holds no TextGrids or other transcripts with times",
+                data.path,
+            )
         self._numbers = {recording: number for number, recording in enumerate(self._layout.main)}
         self._awaited = Counter((s.name, u.recording) for s in data.speakers for u in s.utterances)
         self._held: dict[tuple[str, str], dict[Utterance, Tiers]] = defaultdict(dict)
@@ -122,7 +125,7 @@ class TextGridWriter:
 
     def _write_main(self, recording: str, seconds: float, tiers: list[Tier]) -> str:
         if source := self._kept.get(recording):
-            tiers = _beside(read_tiers(source), tiers)
+            tiers = beside(own_tiers(source), tiers)
         tiers = self._corrections.with_others(recording, tiers)
         path, text = self._folder / self._layout.main[recording], textgrid_text(seconds, tiers)
         if recording in self._layout.alike and path.exists():
@@ -176,16 +179,3 @@ def _with_whole_words(tiers: Tiers, text: str) -> Tiers:
                 whole.append((start, end, label))
             joined[name] = whole
     return joined
-
-
-def _beside(kept: Sequence[Tier], ours: Sequence[Tier]) -> list[Tier]:
-    """The user's tiers, then ours. One of theirs that has a name of ours is renamed."""
-    names = {tier.name for tier in ours}
-    taken, tiers = names | {tier.name for tier in kept}, []
-    for tier in kept:
-        name = tier.name
-        while tier.name in names and name in taken:
-            name += KEPT
-        taken.add(name)
-        tiers.append(replace(tier, name=name))
-    return [*tiers, *ours]

@@ -96,6 +96,7 @@ class AlignKeywords(TypedDict, total=False):
     corrected: str | PathLike[str] | None
     conventions: str | PathLike[str] | None
     textgrids: bool | None
+    format: str | None
     confidence_tiers: bool | None
     keep_tiers: bool | None
     write_models: bool | None

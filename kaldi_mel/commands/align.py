@@ -9,6 +9,7 @@ from pathlib import Path
 from kaldi_mel.alignment.conventions import refinement_for, write_learnt
 from kaldi_mel.alignment.corrected_grids import KEPT_FILE, read_corrected
 from kaldi_mel.alignment.corrections import Gain, corrections
+from kaldi_mel.alignment.elan_files import write_elan_files
 from kaldi_mel.alignment.job import PARTS, JobAlignments, align_job
 from kaldi_mel.alignment.kept import Kept
 from kaldi_mel.alignment.options import AdaptOption, AlignOutputOptions, BoundaryOptions
@@ -91,7 +92,7 @@ def align(
         passes = Passes(
             model, search, None, hierarchy_for(system, lexicon) if system.is_sat else None
         )
-    if not write.textgrids:
+    if not write.textgrids and write.format != "eaf":
         write.warn_unused("with --textgrids false", ["confidence_tiers", "keep_tiers"])
     refinement = refinement_for(system, lexicon, boundaries)
     learns = refinement.refines and boundaries.corrected
@@ -108,8 +109,9 @@ def align(
             write_learnt(staged, learnt)
         if learnt and learnt.helps:
             refinement = Refinement(system, lexicon, refine=True, conventions=learnt.conventions)
-        if write.textgrids:
-            folder, parts = staged / "textgrids", output.scratch / "grids"
+        folder = (staged if write.textgrids else output.scratch) / "textgrids"
+        if write.textgrids or write.format == "eaf":
+            parts = output.scratch / "grids"
             grids = TextGridWriter(
                 corpus.data, folder, parts=parts, keep_tiers=write.keep_tiers, corrections=kept
             )
@@ -127,6 +129,8 @@ def align(
         doubtful = _write_tables(staged, shares)
         kept.rewrite_tables(staged)
         write_recordings(staged, ali_dir, corpus.data)
+        if write.format == "eaf":
+            write_elan_files(corpus.data, folder, staged, ali_dir, has_own=write.keep_tiers)
         skipped |= dict.fromkeys(corpus.data.unassigned, NO_SPEAKER)
         if skipped:
             rows = ({"utterance": key, "reason": reason} for key, reason in skipped.items())
