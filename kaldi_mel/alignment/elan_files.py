@@ -26,8 +26,8 @@ def write_elan_files(data: Data, grids: Path, staged: Path, home: Path, *, has_o
         file = data.files.get(recording)
         own, kept = own_tiers(file) if file else [], None
         tiers = read_tiers(grids / path)[len(own) if has_own else 0 :]
-        if file and file.transcript and file.transcript.suffix.lower() == ".eaf":
-            kept = read_document(file.transcript)
+        if file and file.elan:  # also where the words came from its export
+            kept = read_document(file.elan)
         else:
             tiers = beside(own, tiers)
         place = Path(_FOLDER, path.with_suffix(".eaf"))

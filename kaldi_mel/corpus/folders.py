@@ -32,6 +32,7 @@ class _Recording:
     audio: Path
     place: PurePosixPath
     textgrid: Path | None
+    elan: Path | None
     source: Source
     speaker: str = ""  # of what its transcript gives to nobody
     is_fixed: bool = False  # whether a lone tier is that speaker's too
@@ -81,10 +82,15 @@ def read_folders(path: Path, speaker_characters: int = 0, tiers: str = "") -> Da
         stand_in = {f"{prefix}-speakers": r.speaker} if r.source.turns and len(written) > 1 else {}
         for speaker, utterance in _utterances(r, speaker_keys):
             found.append((next(iter(stand_in), speaker), replace(utterance, recording=key)))
-        folder_name = "" if speaker_characters else r.audio.parent.name
         files[key] = RecordingFile(
-            r.place, stand_in or written, r.textgrid, folder_name, r.source.file, written if stand_in else {}
-        )  # fmt: skip
+            r.place,
+            stand_in or written,
+            r.textgrid,
+            "" if speaker_characters else r.audio.parent.name,
+            transcript=r.source.file,
+            turn_speakers=written if stand_in else {},
+            elan=r.elan,
+        )
     speakers = defaultdict(list)
     for name, utterance in _distinct(found, root):
         speakers[name].append(utterance)
@@ -132,7 +138,7 @@ def _recordings(
             source = read_source(audio, files, choice, warnings)
             # A video among audio files, with no transcript, is most often what they were cut from.
             if source.file or not has_usual or audio.suffix.lower() in _USUAL_AUDIO:
-                yield _Recording(audio, place, files.get(GRID), source)
+                yield _Recording(audio, place, files.get(GRID), files.get(".eaf"), source)
             continue
         # A lone text file may be a README, and a folder of TextGrids an earlier run's output.
         certain = [files[s] for s in SUFFIXES if s in files and s not in ANY_CONTENT]

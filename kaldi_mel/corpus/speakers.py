@@ -49,6 +49,7 @@ class RecordingFile:
     # If it is one utterance with the turns of several speakers: those, as `speakers` would have
     # them. `speakers` then has a stand-in, until the utterance is cut at its turns.
     turn_speakers: dict[str, str] = field(default_factory=dict)
+    elan: Path | None = None  # the .eaf file beside it
 
 
 @dataclass(frozen=True, eq=False)

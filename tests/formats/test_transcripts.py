@@ -214,3 +214,11 @@ def test_damage_gives_turns_or_an_error_of_ours(eaf, read):
         with suppress(KaldiMelError):
             turns = spoken_turns(found, TierChoice([]))[0] if (found := read(name, text)) else []
             assert all(t.end is None or t.start <= t.end for t in turns), text
+
+
+def test_a_renamed_recording_comes_first_and_keeps_the_offset(eaf, tmp_path):
+    (out := tmp_path / "b.eaf").write_text(
+        eaf_text([], out, tmp_path / "b.wav", read_document(eaf)), encoding="utf-8"
+    )
+    assert pympi.Eaf(str(out)).media_descriptors[0]["RELATIVE_MEDIA_URL"] == "./b.wav"
+    assert rows(READERS[".eaf"](out)) == rows(READERS[".eaf"](eaf))

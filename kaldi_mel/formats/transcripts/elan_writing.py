@@ -28,7 +28,7 @@ def eaf_text(
     """
     root, origin = (kept.root, kept.origin) if kept else (_new_document(), 0)
     header, order = _part(root, "HEADER", 0), _part(root, "TIME_ORDER", 1)
-    _link_media(header, place, audio, kept.path.parent if kept else place.parent)
+    _link_media(header, place, audio, kept.path.parent if kept else place.parent, origin)
     _rename_tiers(root, {tier.name for tier in tiers})
     slot_names = _new_names(root, "TIME_SLOT_ID", "ts")
     note_names = _new_names(root, "ANNOTATION_ID", "a")
@@ -83,7 +83,9 @@ def _part(root: Element, tag: str, index: int) -> Element:
     return part
 
 
-def _link_media(header: Element, place: Path, audio: Path | None, old_folder: Path) -> None:
+def _link_media(
+    header: Element, place: Path, audio: Path | None, old_folder: Path, origin: int
+) -> None:
     """Points the links from the new place to the media that exist, and adds `audio` if it is new."""
     media, files = header.findall("MEDIA_DESCRIPTOR"), {}
     for medium in media:
@@ -96,7 +98,10 @@ def _link_media(header: Element, place: Path, audio: Path | None, old_folder: Pa
     if audio and audio not in files.values():
         kind = "audio/x-wav" if audio.suffix.lower() == ".wav" else "audio/*"
         kind = "video/*" if str(mimetypes.guess_type(audio)[0]).startswith("video") else kind
-        header.insert(len(media), medium := Element("MEDIA_DESCRIPTOR", MIME_TYPE=kind))
+        medium = Element("MEDIA_DESCRIPTOR", MIME_TYPE=kind)
+        if origin:
+            medium.set("TIME_ORIGIN", str(origin))
+        header.insert(len(media) if files else 0, medium)  # ELAN plays the first
         files[medium] = audio
     for medium, file in files.items():
         uri = Path(os.path.abspath(file)).as_uri()
