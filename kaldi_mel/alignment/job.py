@@ -1,6 +1,5 @@
 """One job of `align`: its speakers' alignments, TextGrids and parts of the tables."""
 
-import gzip
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kaldi_mel.alignment.lattices import AlignLatticeOptions, alignment_lattices, source_transform
 from kaldi_mel.alignment.options import AlignOutputOptions
 from kaldi_mel.alignment.refinement import Refinement, Timed
 from kaldi_mel.alignment.speakers import Passes
@@ -23,6 +23,7 @@ from kaldi_mel.formats.archive import alignment_bytes, entry_bytes
 from kaldi_mel.formats.ctm import ctm_lines
 from kaldi_mel.formats.files import write_file, write_files, writing
 from kaldi_mel.run.jobs import Job
+from kaldi_mel.run.lattices import gzipped
 from kaldi_mel.speaker.models import model_files, transform_entry
 from kaldi_mel.speaker.record import transcribed_keys
 from kaldi_mel.speaker.self_check import fails_self_check
@@ -49,12 +50,14 @@ def align_job(
     grids: TextGridWriter | None,
     staged: Path,
     folders: Mapping[str, str],
+    lattices: AlignLatticeOptions,
 ) -> JobAlignments:
     corpus, system, transforms = job.corpus, passes.model.system, []
     share = JobAlignments({name: job.file(name) for name in PARTS})
+    fits_transforms = passes.plan is not None or lattices.lattices
     with ExitStack() as stack:
-        file = stack.enter_context(writing(staged / f"ali.{job.number}.gz"))
-        archive = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
+        archive = stack.enter_context(gzipped(staged / f"ali.{job.number}.gz"))
+        add_lattices = stack.enter_context(alignment_lattices(job, passes, lattices, staged))
         parts = [stack.enter_context(writing(share.parts[name])) for name in PARTS]
         for speaker in progress(corpus.speakers, "aligning speakers"):
             ready = passes.ready(corpus, speaker)
@@ -86,8 +89,10 @@ def align_job(
                 files |= seen_file(transcribed_keys(ready.labels))
                 write_files(staged / "spk" / folders[speaker.name], files)
             share.unknown_words.update(passes.search.unknown_words(ready.labels.speaker))
-            transforms.append(transform_entry(speaker.name, ready.transform, ready.gmms.dim))
-    if system.is_sat or corpus.transforms or passes.model.transform is not None:
+            add_lattices(ready, {one.utterance.key for one in timed})
+            transform = source_transform(ready) if fits_transforms else ready.transform
+            transforms.append(transform_entry(speaker.name, transform, ready.gmms.dim))
+    if fits_transforms or system.is_sat or corpus.transforms or passes.model.transform is not None:
         write_file(staged / f"trans.{job.number}", b"".join(transforms))
     return share
 

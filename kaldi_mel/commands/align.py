@@ -12,6 +12,7 @@ from kaldi_mel.alignment.corrections import Gain, corrections
 from kaldi_mel.alignment.elan_files import write_elan_files
 from kaldi_mel.alignment.job import PARTS, JobAlignments, align_job
 from kaldi_mel.alignment.kept import Kept
+from kaldi_mel.alignment.lattices import LATTICE_FILES, AlignLatticeOptions
 from kaldi_mel.alignment.options import AdaptOption, AlignOutputOptions, BoundaryOptions
 from kaldi_mel.alignment.refinement import Refinement
 from kaldi_mel.alignment.speakers import Passes, for_alignment
@@ -70,6 +71,7 @@ def align(
     write: AlignOutputOptions,
     earlier: SetAsideOption,
     words: LexiconOptions,
+    lattices: AlignLatticeOptions,
     aligning: AlignOptions,
     choice: PriorOptions,
     hierarchy: HierarchyOption,
@@ -77,6 +79,7 @@ def align(
     inputs: InputOptions,
     jobs: JobOptions,
 ) -> Aligned:
+    lattices.check()
     model, corpus, lexicon = read_with_lexicon(
         data, lang, model_dir, inputs, words, by_speaker=not adapting.adapt, priors=choice.prior
     )
@@ -100,7 +103,8 @@ def align(
     check_corpus(corpus, search)
     folders = file_names(speaker.name for speaker in corpus.speakers)
     given = input_paths(data, lang, model_dir, boundaries, choice, hierarchy, words, inputs)
-    with open_output(ali_dir, "align", _RESERVED, given, set_aside=earlier.set_aside) as output:
+    reserved = (*_RESERVED, *LATTICE_FILES) if lattices.lattices else _RESERVED
+    with open_output(ali_dir, "align", reserved, given, set_aside=earlier.set_aside) as output:
         staged, grids = output.staged, None
         kept, learnt = Kept(stamps=refinement.refines), None
         if corrected:
@@ -117,7 +121,7 @@ def align(
             )
         shares = list(
             Jobs(corpus, output, jobs).run(
-                "align", align_job, passes, refinement, write, grids, staged, folders
+                "align", align_job, passes, refinement, write, grids, staged, folders, lattices
             )
         )
         aligned = sum(len(share.utterances) for share in shares)

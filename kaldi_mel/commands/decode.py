@@ -15,15 +15,9 @@ from kaldi_mel.decoding.best_paths import (
     search_best_paths,
     write_ctm,
 )
-from kaldi_mel.decoding.lattices import (
-    PROGRAM,
-    LatticeSearch,
-    link_transitions,
-    search_lattices,
-)
+from kaldi_mel.decoding.lattices import link_transitions, search_lattices
 from kaldi_mel.decoding.passes import run_passes
 from kaldi_mel.decoding.scoring import score, warn_of_seen
-from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_file
 from kaldi_mel.model.arrays import Ints
 from kaldi_mel.options import (
@@ -38,6 +32,7 @@ from kaldi_mel.options import (
 )
 from kaldi_mel.run.inputs import read_inputs
 from kaldi_mel.run.jobs import Jobs
+from kaldi_mel.run.lattices import PROGRAM, find_program
 from kaldi_mel.run.plan import given_priors, read_recogniser
 from kaldi_mel.run.preflight import check_corpus
 from kaldi_mel.run.skipped import refuse_mostly_skipped
@@ -57,7 +52,7 @@ class LatticeOptions(Options):
 
     decoder: str = option(
         "embedded",
-        f"whose decoder runs: only Kaldi's writes lattices, and auto takes it if {PROGRAM} is on the PATH",
+        "kaldi also writes lattices, which Kaldi's programs determinise; auto does so if they are on the PATH",
         choices=("embedded", "kaldi", "auto"),
     )
     lattice_beam: float = option(6.0, "the depth of the lattices", least=1e-3)
@@ -111,8 +106,8 @@ def decode(
             last = run_passes(runner, shared, adapting.passes)
             source = partial(adapted_scores, shared, last, output.staged)
         if with_kaldi:
-            search = LatticeSearch(graph_dir, recogniser, decoding, lattices.lattice_beam)
-            shares = search_lattices(runner, model, search, source if shared else None)
+            how = recogniser, source, lattices.lattice_beam, output.staged
+            shares = list(runner.run("decode", search_lattices, *how))
         else:
             shares = list(runner.run("decode", search_best_paths, recogniser, source))
         if with_kaldi or shared:
@@ -147,9 +142,7 @@ def _uses_kaldi(options: LatticeOptions) -> bool:
     if options.decoder != "embedded" and shutil.which(PROGRAM):
         return True
     if options.decoder == "kaldi":
-        raise KaldiMelError(
-            f"--decoder kaldi: expected {PROGRAM} on the PATH, found none.\nCheck path.sh, or give --decoder embedded."
-        )
+        find_program("--decoder kaldi", ", or give --decoder embedded")
     if "decoder" in options.given:
         log.info("decoding with the embedded decoder, which writes no lattices")
     options.warn_unused("with the embedded decoder", ["lattice_beam"])

@@ -50,15 +50,22 @@ def _scores(scorer: Scorer, transform: Floats | None, utterance: UtteranceFeatur
     return scores_of(scorer, frames if transform is None else affine(transform, frames))
 
 
-def search_best_paths(job: Job, recogniser: Recogniser, source: ScoreSource) -> JobHypotheses:
+def search_best_paths(
+    job: Job,
+    recogniser: Recogniser,
+    source: ScoreSource,
+    recognise: Callable[[str, Scores], "Hypothesis"] | None = None,
+) -> JobHypotheses:
+    """`recognise` takes an utterance's key and scores, in the place of the decoder's own."""
     skipped: dict[str, Reason] = {}
+    recognise = recognise or (lambda _, scores: recogniser.decoder.recognise(scores))
 
     def hypotheses() -> Iterator[tuple[str, "Hypothesis"]]:
         for speaker, scores in source(job):
             skipped.update(speaker.unusable)
             for utterance in speaker.utterances:
                 try:
-                    yield utterance.key, recogniser.decoder.recognise(scores(utterance))
+                    yield utterance.key, recognise(utterance.key, scores(utterance))
                 except UnusableUtteranceError as error:
                     skipped[utterance.key] = error.reason
 

@@ -9,7 +9,7 @@ from kaldi_mel.model.arrays import Floats, Ints, offsets_of
 from kaldi_mel.model.fst import Fst
 
 _MAGIC = 2125659606
-_EXPANDED = 1  # the only property that we claim; OpenFst works out the others
+_EXPANDED, _MUTABLE = 1, 2  # the only properties that we claim; OpenFst works out the others
 _ALIGNED = 4
 _ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u4", 2)])
@@ -100,3 +100,30 @@ def fst_bytes(fst: Fst) -> bytes:
     header = struct.pack("<ii5si8s", _MAGIC, 5, b"const", 8, b"standard")
     header += struct.pack("<iiQqqq", 2, 0, _EXPANDED, fst.start, size, len(arcs))
     return header + states.tobytes() + arcs.tobytes()
+
+
+def vector_fst_bytes(fst: Fst, acoustic: Floats | None = None) -> bytes:
+    """The `vector` form, as Kaldi's archives hold it after a key and a space.
+
+    With the arcs' `acoustic` costs, of shape (arcs,), it is a Kaldi `Lattice`.
+    """
+    costs = [fst.cost] if acoustic is None else [fst.cost, acoustic]
+    order, size = np.argsort(fst.source, kind="stable"), len(fst.finals)
+    counts = np.bincount(fst.source, minlength=size)
+    # In words of four bytes, a state is its final costs and a long count, and then its arcs.
+    head, width = len(costs) + 2, len(costs) + 3
+    words = np.zeros(head * size + width * len(order), dtype="<i4")
+    reals = words.view("<f4")
+    states = head * np.arange(size) + width * offsets_of(counts)[:-1]
+    reals[states], words[states + len(costs)] = fst.finals, counts
+    if acoustic is not None:
+        reals[states + 1] = np.where(np.isinf(fst.finals), np.inf, 0)
+    arcs = head * (fst.source[order].astype(np.int64) + 1) + width * np.arange(len(order))
+    words[arcs], words[arcs + 1] = fst.ilabel[order], fst.olabel[order]
+    for place, cost in enumerate(costs, 2):
+        reals[arcs + place] = cost[order]
+    words[arcs + width - 1] = fst.target[order]
+    kind = b"standard" if acoustic is None else b"lattice4"
+    header = struct.pack("<ii6si8s", _MAGIC, 6, b"vector", 8, kind)
+    header += struct.pack("<iiQqqq", 2, 0, _EXPANDED | _MUTABLE, fst.start, size, len(order))
+    return header + words.tobytes()

@@ -20,8 +20,8 @@ Decodes with a model or with the output of mel_adapt.sh. Without <model-dir>, th
 directory above <decode-dir>. With --adapt true it takes the place of steps/decode_fmllr.sh.
 
   --adapt BOOL         adapt to each speaker on the speech that is decoded (default: $adapt)
-  --decoder NAME       kaldi (lattices), embedded (best path only), or auto: Kaldi's if
-                       gmm-latgen-map is on the PATH (default: $decoder)
+  --decoder NAME       kaldi (lattices), embedded (best path only), or auto: kaldi if
+                       its programs are on the PATH (default: $decoder)
   --acwt X             the acoustic scale
   --lattice-beam X     the depth of the lattices (default: 6)
   --set-aside BOOL     move the output of another step in <decode-dir> out of the way

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,24 @@ class TranscriptGraph:
     unknown: list[str]
     transcript: Transcript
     first: Piece
+
+    @cached_property
+    def whole(self) -> Piece:
+        piece, room = self.first, _PIECE
+        while not piece.is_whole:
+            piece = self.transcript.piece(self.transcript.start, room := 4 * room)
+        return piece
+
+    def word_ids(self, labels: Ints) -> Ints:
+        """Of a piece's output labels; 0 where no word begins. Both have shape (n,)."""
+        ids: Ints = np.append(0, self.transcript.acceptor.ilabel.clip(0))[labels >> 1]
+        return ids
+
+    def fst(self) -> Fst:
+        """Transition ids in and words out, with the transitions' costs, as a training graph."""
+        whole = self.whole.graph
+        ends, words = (whole.source, whole.target), self.word_ids(whole.olabel)
+        return Fst(whole.start, whole.finals, *ends, whole.ilabel, words, whole.cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,16 +158,15 @@ class Aligner:
 
     def lattice(self, graph: TranscriptGraph, run: Run, depth: float) -> RawLattice:
         """The paths within `depth` of the best. Its memory grows with the transcript."""
-        piece, room, transcript = graph.first, _PIECE, graph.transcript
-        while not piece.is_whole:
-            piece = transcript.piece(transcript.start, room := 4 * room)
+        piece = graph.whole
         for beam in self._beams(graph):
-            search = Search(piece.graph, self.scale, beam, depth=depth, silent=self._silent)
+            search = Search(
+                piece.graph, self.scale, max(beam, depth), depth=depth, silent=self._silent
+            )
             search.advance(self._boosted(run))
             if search.reached_final and (lattice := search.lattice()):
                 raw = raw_lattice(piece.graph, lattice, self.scale)
-                words = np.append(0, transcript.acceptor.ilabel.clip(0))[raw.fst.olabel >> 1]
-                return replace(raw, fst=replace(raw.fst, olabel=words))
+                return replace(raw, fst=replace(raw.fst, olabel=graph.word_ids(raw.fst.olabel)))
         raise UnusableUtteranceError(_NO_ALIGNMENT, Fault.NO_ALIGNMENT)
 
     def _beams(self, graph: TranscriptGraph) -> tuple[float, float]:

@@ -63,6 +63,7 @@ class Decoder:
         self._first_max_active = first_max_active or min(active, options.max_active)
         self._first_beam = first_beam or _FIRST_BEAM * options.beam
         self._options, self._transitions = options, system.model.transitions
+        self.scale = options.acoustic_scale
         fst = parse_fst(read_bytes(graph_dir / "HCLG.fst"), str(graph_dir / "HCLG.fst"))
         self.words = {index: word for word, index in read_symbols(graph_dir / "words.txt").items()}
         _check_graph(graph_dir, fst, system, self.words)
@@ -95,8 +96,14 @@ class Decoder:
 
     def lattice(self, scores: Scores, depth: float) -> RawLattice:
         """The paths within `depth` of the best. Its memory grows with the utterance."""
-        search = self._search(self._options.beam, self._options.max_active, depth)
-        return raw_lattice(self._graph, _whole(search, scores), self._options.acoustic_scale)
+        return self.with_lattice(scores, depth)[1]
+
+    def with_lattice(self, scores: Scores, depth: float) -> tuple[Hypothesis, RawLattice]:
+        """What `recognise` and `lattice` give, from one search."""
+        search = self._search(self._options.beam, self._options.max_active, max(depth, _DEPTH))
+        whole, stream = _whole(search, scores), Stream(self, search, self._transitions.table.phone)
+        hypothesis = stream.ending_in(whole[whole.costs <= _DEPTH])
+        return hypothesis, raw_lattice(self._graph, whole[whole.costs <= depth], self.scale)
 
     def _search(self, beam: float, max_active: int, depth: float) -> Search:
         return Search(
@@ -144,6 +151,10 @@ class Stream:
         """Of the frames so far. Without `final`, the path may stop anywhere, even within a word."""
         if (last := self._search.lattice(final=final)) is None:
             raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
+        return self.ending_in(last)
+
+    def ending_in(self, last: Lattice) -> Hypothesis:
+        """`last` is the lattice that follows the settled part."""
         parts, surprise = zip(*self._settled, self._thinned(last), strict=True)
         graph, lattice = self._search.graph, joined(parts)
         path = lattice.best

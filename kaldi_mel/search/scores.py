@@ -36,9 +36,6 @@ class Run:
         extra = None if self.extra is None else self.extra[frames]
         return replace(self, frames=self.frames[frames], muted=muted, extra=extra)
 
-    def astype(self, dtype: str, copy: bool) -> Floats:
-        return self.matrix().astype(dtype, copy=copy)
-
     def matrix(self, silent: Bools | None = None) -> Floats:
         """Every pdf's score, shape (frames, pdfs). Frames are muted given `silent`, by pdf."""
         scores = Scorer(self.gmms)(self.frames)

@@ -12,14 +12,17 @@ from weakref import WeakKeyDictionary
 
 from kaldi_mel.errors import Reason, UnusableUtteranceError
 from kaldi_mel.lexicon import Lang
+from kaldi_mel.model.fst import Fst
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.options import AlignOptions
+from kaldi_mel.search.scores import Run
 from kaldi_mel.speaker.data import FeatureSpace, SpeakerData, UtteranceFeatures
 from kaldi_mel.system.system import System
 
 if TYPE_CHECKING:  # the decoder's libraries load only when something is searched
     from kaldi_mel.search.align import Aligner, Alignment, TranscriptGraph
     from kaldi_mel.search.decode import Decoder
+    from kaldi_mel.search.lattice import RawLattice
 
 _KEPT_GRAPHS = 100  # utterances whose graphs wait for the next pass; bounds memory
 
@@ -58,6 +61,24 @@ class Transcripts:
                 if len(self._graphs) < _KEPT_GRAPHS:
                     self._graphs[utterance] = graph
                 yield aligner.align(graph, gmms, space.frames(utterance))
+            except UnusableUtteranceError as error:
+                yield error.reason
+
+    def lattices(
+        self,
+        speaker: str,
+        utterances: Sequence[UtteranceFeatures],
+        gmms: Gmms,
+        space: FeatureSpace,
+        depth: float,
+    ) -> Iterator["tuple[Fst, RawLattice] | Reason"]:
+        """Each utterance's graph and its paths within `depth` of the best, or why it has none."""
+        for utterance in utterances:
+            aligner = self.aligner(speaker)
+            try:
+                graph = self._graphs.get(utterance) or aligner.compile(utterance.text)
+                run = Run(gmms, space.frames(utterance), utterance.pauses)
+                yield graph.fst(), aligner.lattice(graph, run, depth)
             except UnusableUtteranceError as error:
                 yield error.reason
 

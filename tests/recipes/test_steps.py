@@ -98,7 +98,7 @@ def test_our_config_files_set_the_number_of_jobs(step):
         (("--stage", "x"), "--stage: expected a whole number"),
         (("--skip-scoring", "maybe"), "expected true or false"),
         (("--bean", "9"), "Did you mean --beam?"),
-        (("--decoder", "kaldi"), "expected gmm-latgen-map on the PATH"),
+        (("--decoder", "kaldi"), "expected Kaldi's lattice-determinize-phone-pruned on the PATH"),
         (("--config", "absent.conf"), "absent.conf: no such file"),
     ],
 )
