@@ -106,6 +106,8 @@ class AlignKeywords(TypedDict, total=False):
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
+    lattices: bool | None
+    lattice_beam: float | None
     align_beam: float | None
     retry_beam: float | None
     boost_silence: float | None

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 from kaldi_mel.errors import Reason, UnusableUtteranceError
 from kaldi_mel.formats.ctm import ctm_lines
 from kaldi_mel.formats.files import writing
-from kaldi_mel.model.arrays import Floats, affine
+from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.run.jobs import Job
 from kaldi_mel.run.model import Model
 from kaldi_mel.search.scores import Scores, scores_of
-from kaldi_mel.speaker.data import SpeakerData, UtteranceFeatures
+from kaldi_mel.speaker.data import FeatureSpace, SpeakerData, UtteranceFeatures
 from kaldi_mel.speaker.searches import Recogniser
 
 if TYPE_CHECKING:  # the decoder's libraries load only when something is searched
@@ -46,8 +46,7 @@ def own_scores(model: Model, job: Job) -> ScoredSpeakers:
 
 
 def _scores(scorer: Scorer, transform: Floats | None, utterance: UtteranceFeatures) -> Scores:
-    frames = utterance.frames
-    return scores_of(scorer, frames if transform is None else affine(transform, frames))
+    return scores_of(scorer, FeatureSpace(transform).frames(utterance), utterance.pauses)
 
 
 def search_best_paths(

@@ -13,7 +13,7 @@ from kaldi_mel.adapt.auto.sat import with_sat_transform
 from kaldi_mel.adapt.auto.warp import best_warps
 from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech, spoken_fit
-from kaldi_mel.model.arrays import Floats, Ints, affine, compose
+from kaldi_mel.model.arrays import Bools, Floats, Ints, affine, compose
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.options import MethodOptions
@@ -102,21 +102,22 @@ class HeldOutScores:
         self._last: tuple[int, Scorer, Floats | None] | None = None
 
     def __call__(self, utterance: UtteranceFeatures) -> Scores:
-        frames = self._centred.frames(utterance)
+        frames, pauses = self._centred.frames(utterance), utterance.pauses
         if (first := self._first_frame.get(utterance)) is None:  # it is in no fold, so any serves
-            yield from self._scores(self._last[0] if self._last else 0, frames)
+            yield from self._scores(self._last[0] if self._last else 0, frames, pauses)
             return
         for fold, (low, high) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
             start, stop = (utterance.frame_after(edge - first) for edge in (low, high))
             if len(part := frames[start:stop]):
-                yield from self._scores(fold, part)
+                yield from self._scores(fold, part, None if pauses is None else pauses[start:stop])
 
-    def _scores(self, fold: int, frames: Floats) -> Scores:
+    def _scores(self, fold: int, frames: Floats, pauses: Bools | None) -> Scores:
         if self._last is None or self._last[0] != fold:
             gmms, transform = self._model(fold)
             self._last = fold, Scorer(gmms), transform
         _, scorer, transform = self._last
-        return scores_of(scorer, frames if transform is None else affine(transform, frames))
+        moved = frames if transform is None else affine(transform, frames)
+        return scores_of(scorer, moved, pauses)
 
     def _model(self, fold: int) -> tuple[Gmms, Floats | None]:
         base = self._base

@@ -144,7 +144,9 @@ def label(
     space = replace(labels.space, transform=compose(extra, labels.space.transform))
     if isinstance(search, Recogniser):
         scorer = Scorer(gmms)
-        return decoded(search, labels, lambda u: scores_of(scorer, space.frames(u)), given=given)
+        return decoded(
+            search, labels, lambda u: scores_of(scorer, space.frames(u), u.pauses), given=given
+        )
 
     def find(utterances: Sequence[UtteranceFeatures]) -> Iterator[Ints | Reason]:
         for found in search.align(labels.speaker.name, utterances, gmms, space):

@@ -60,7 +60,7 @@ class Transcripts:
                 graph = self._graphs.get(utterance) or aligner.compile(utterance.text)
                 if len(self._graphs) < _KEPT_GRAPHS:
                     self._graphs[utterance] = graph
-                yield aligner.align(graph, gmms, space.frames(utterance))
+                yield aligner.align(graph, gmms, space.frames(utterance), utterance.pauses)
             except UnusableUtteranceError as error:
                 yield error.reason
 
