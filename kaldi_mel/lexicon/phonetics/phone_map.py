@@ -1,3 +1,4 @@
+# ruff: noqa: RUF001
 """Which of a model's phones each of the user's starts from."""
 
 from collections.abc import Collection, Mapping
@@ -11,7 +12,14 @@ from kaldi_mel.lexicon.phonetics.ipa import features, is_vowel, letters_of
 from kaldi_mel.lexicon.phonetics.notations import Notation, in_ipa, notation_of, without_stress
 
 # Where a model lacks the letter, what sounds most like it, which the features do not tell.
-_SOUNDS_LIKE: dict[str, str] = {}
+_SOUNDS_LIKE = {
+    "a": "ɑ", "ɐ": "ʌ a", "ɒ": "ɑ", "ɨ": "ɪ", "ʉ": "u", "ɯ": "u", "ɤ": "ʌ", "ɜ": "ə", "ɘ": "ə", "ɵ": "ʊ",
+    "ʔ": "h", "e": "ɛ", "o": "ɔ", "ɾ": "r ɹ", "ɽ": "ɾ r ɹ", "ɺ": "ɾ l", "r": "ɹ ɾ", "ʀ": "ʁ r ɹ", "ʁ": "ʀ ɣ ɹ r", "ɻ": "ɹ", "ɹ": "r",
+    "x": "χ h", "χ": "x h", "ħ": "h x", "ç": "x ʃ", "ʕ": "ɦ h", "ɦ": "h", "ɸ": "f", "ʋ": "v", "ɰ": "w",
+    "ɲ": "n", "ɳ": "n", "ɴ": "ŋ n", "ɥ": "j", "ʝ": "j", "ɬ": "ʃ", "c": "tʃ", "ɟ": "dʒ", "ɫ": "l", "ʙ": "b",
+    "ts": "tʃ", "dz": "dʒ", "tɬ": "tʃ", "dɮ": "dʒ", "tɕ": "tʃ", "dʑ": "dʒ", "ʈʂ": "tʃ", "ɖʐ": "dʒ",
+    "ʘ": "p", "ǀ": "t", "ǃ": "k", "ǂ": "k", "ǁ": "k", "kp": "p", "ɡb": "b",
+}  # fmt: skip
 _STRESS_ORDER = "1 02"  # a vowel is taken with primary stress
 
 
