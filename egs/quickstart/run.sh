@@ -38,7 +38,7 @@ if [ "$install" != false ]; then
   bash "$here/../../make_venv.sh" quickstart
   PATH=$here/../../.venv/bin:$PATH
 fi
-model=$here/model
+model=english
 speech="your recordings"
 
 if [ -z "$data" ]; then

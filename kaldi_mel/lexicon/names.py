@@ -41,6 +41,12 @@ def find_model(path: Path) -> Path:
     return _chosen(path, downloaded("acoustic", ".zip"), expected, [ENGLISH])
 
 
+def model_if_named(path: Path) -> Path:
+    """For an argument that may be any kind of file."""
+    is_listed = is_name(path) and str(path) in (ENGLISH, *downloaded("acoustic", ".zip"))
+    return find_model(path) if is_listed else path
+
+
 def find_dictionary(path: Path) -> Path:
     """For a name other than our own."""
     if not is_name(path):

@@ -14,6 +14,7 @@ from kaldi_mel.lexicon.directory import LangDirectory
 from kaldi_mel.lexicon.guessing.guesser import Guesser
 from kaldi_mel.lexicon.names import ENGLISH, IPA, LETTERS, cmu_dictionary, find_dictionary, is_name
 from kaldi_mel.lexicon.options import LexiconOptions
+from kaldi_mel.lexicon.phonetics.notations import Notation, notation_of
 from kaldi_mel.lexicon.sources import as_listed, read_source, usable
 from kaldi_mel.system.mfa import unsupported
 from kaldi_mel.system.system import System
@@ -107,6 +108,8 @@ def _dictionaries(file: Path, system: System, options: LexiconOptions, *, own_ph
         default, listed, files = read_dictionary_list(file, names)
     else:
         default, listed, files = read_source(file, names), {}, []
+        if options.phone_map and notation_of(default.phones) is Notation.XSAMPA:
+            default = read_source(file, {*names, "1"})  # a vowel there, and no probability
     extra = _extra(options, names) if options.phone_map else _checked_extra(options, names)
     sources = {one: one.overruled_by(extra) for one in dict.fromkeys([default, *listed.values()])}
     map_text, lack, remedy = "", "the model lacks", _FOREIGN

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice, product
@@ -21,14 +20,15 @@ from kaldi_mel.lexicon.guessing.converter import (
     ranked,
 )
 from kaldi_mel.lexicon.guessing.numbers import checked_language, is_number, language_of, readings
-from kaldi_mel.lexicon.phonetics.notations import without_stress
 from kaldi_mel.lexicon.spelling import Vocabulary, is_note
 
 _OFFERED, _LEAST_SHARE = 4, 0.03  # pronunciations of a word, and their odds against its best
 _MOST_OF_NUMBER = 16  # pronunciations
 _LARGE = 5000  # words. A larger dictionary's converter is cached, and a smaller one's is tested.
 _FEWEST = 30  # words to learn from
-_MOST_ERRORS = 0.5  # of held-out phones; beyond it, the spelling tells too little
+_TESTED = 100  # words
+_MOST_ERRORS = 0.7  # of held-out phones; beyond it, the spelling tells too little
+_STRESSED = re.compile("[A-Za-z]{2}[012]")  # a vowel of ARPAbet
 _UNINTELLIGIBLE = re.compile(r"xxx+|yyy+", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ class Guesser:
         found = {word: _offered(guesses) for word, guesses in self._convert(words).items()}
         for word in words:
             if names := _letter_names(word, lang):
-                found[word] = {names: 1.0} | found.get(word, {})
+                found[word] = found.get(word, {}) | {names: 1.0}
         return found
 
     def _convert(self, words: Sequence[str], *, whole: bool = True) -> dict[str, Guesses]:
@@ -133,19 +133,21 @@ def _pairs(entries: Entries) -> list[tuple[str, Phones]]:
 
 
 def _held_out_errors(pairs: Sequence[tuple[str, Phones]]) -> float:
-    """The share of wrong phones in a tenth of the words."""
+    """The share of wrong phones, with one tenth of the words after another held out."""
     from kaldialign import edit_distance
 
-    tested = dict(pairs[5::10])
-    converter = learn_converter([pair for pair in pairs if pair[0] not in tested])
-    found = converter.convert(tested) if converter else {}
-    counts = Counter[str]()
-    for word, guesses in found.items():
-        right, best = (
-            [p.rstrip("012") for p in said] for said in (tested[word], next(iter(guesses)))
-        )
-        counts.update(errors=edit_distance(right, best)["total"], phones=len(right))
-    return counts["errors"] / counts["phones"] if found else 1.0
+    errors = phones = 0
+    for fold in range(min(_TESTED * 10 // len(pairs) + 1, 10)):
+        tested = dict(pairs[fold::10])
+        converter = learn_converter([pair for pair in pairs if pair[0] not in tested])
+        for word, guesses in (converter.convert(tested) if converter else {}).items():
+            right, best = _unstressed(tested[word]), _unstressed(next(iter(guesses)))
+            errors, phones = errors + edit_distance(right, best)["total"], phones + len(right)
+    return errors / phones if phones else 1.0
+
+
+def _unstressed(phones: Phones) -> Phones:
+    return tuple(phone[:2] if _STRESSED.fullmatch(phone) else phone for phone in phones)
 
 
 def _offered(guesses: Guesses) -> Guesses:
@@ -153,8 +155,7 @@ def _offered(guesses: Guesses) -> Guesses:
     first: dict[Phones, Phones] = {}
     sums: Guesses = {}
     for phones, probability in guesses.items():
-        key = tuple(without_stress(p) if re.fullmatch("[A-Za-z]{2}[012]", p) else p for p in phones)
-        own = first.setdefault(key, phones)
+        own = first.setdefault(_unstressed(phones), phones)
         sums[own] = sums.get(own, 0) + probability
     best = max(sums.values())
     odds = ((phones, sums[phones] / best) for phones in islice(ranked(sums), _OFFERED))

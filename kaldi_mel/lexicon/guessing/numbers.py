@@ -114,7 +114,7 @@ def readings(word: str, language: str) -> list[str]:
         rf"(\d{{1,{_LONGEST}}})-?(?:{_ORDINAL.get(base, '$.')})", word.lower()
     ):
         found += _spelt(int(ordinal[1]), language, "ORDINAL")
-    if found and not re.fullmatch(r"[\d:/]+", word):
+    if found and not re.fullmatch(r"[\d:/\u2013-]+", word):
         return found[:_MOST]
     ways = []
     for part in parts:
@@ -183,7 +183,7 @@ def _two_digits(text: str, round_word: str) -> str:
 
 
 def _in_english(word: str) -> Iterator[str]:
-    """Times, decades, prices and fractions."""
+    """Times, decades, prices, ranges and fractions."""
     if time := re.fullmatch(r"(\d\d?):(\d\d)", word):
         for round_word in ("o'clock", "", "hundred"):
             yield _spelt(int(time[1]), "en")[0] + " " + _two_digits(time[2], round_word)
@@ -199,6 +199,8 @@ def _in_english(word: str) -> Iterator[str]:
             return
         yield from (f"{whole} {unit} and {cents} {small}", f"{whole} {unit} {cents}")
         yield f"{whole} {_two_digits(price[3], '')}" if int(price[2]) else f"{cents} {small}"
+    elif span := re.fullmatch(r"([1-9]\d{0,3})[-\u2013]([1-9]\d{0,3})", word):
+        yield " to ".join(next(_numeral(end, "en")) for end in span.groups())
     elif word in _FRACTIONS:
         yield from _FRACTIONS[word].split("|")
     elif share := re.fullmatch(r"([1-9])/([3-9]|10)", word):
