@@ -147,6 +147,15 @@ class Stream:
             self._search.advance(run[start : start + _CHUNK])
             self._settled += map(self._thinned, self._search.take_settled())
 
+    def best_path(self) -> tuple[Ints, list[str]]:
+        """The transition ids, shape (frames,), and the words so far. Quicker than `hypothesis`."""
+        if (last := self._search.lattice(final=False)) is None:
+            raise UnusableUtteranceError(_NO_PATH, Fault.NO_PATH)
+        parts = [*(part for part, _ in self._settled), last]
+        arcs, graph = np.concatenate([p.arcs[p.costs == 0] for p in parts]), self._search.graph
+        inputs, outputs = graph.ilabel[arcs], graph.olabel[arcs]
+        return inputs[inputs > 0], [self._decoder.words[w] for w in outputs[outputs > 0].tolist()]
+
     def hypothesis(self, *, final: bool = True) -> Hypothesis:
         """Of the frames so far. Without `final`, the path may stop anywhere, even within a word."""
         if (last := self._search.lattice(final=final)) is None:
