@@ -1,0 +1,102 @@
+"""Raw features from audio that arrives in chunks of any size."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.features.front_end import FrontEnd
+from kaldi_mel.model.arrays import Floats
+
+_RATES = (1000, 768000)  # Hz
+_MOST_CHANNELS = 64  # more means that the samples came last
+# Pitch is a best path through time, normalised over a window, so it depends on the frames around.
+# It is tracked for a block of frames at a time, with some frames before and after the block.
+_PITCH_BLOCK, _PITCH_BEFORE, _PITCH_AFTER = 25, 100, 50
+
+
+def check_rate(rate: float) -> None:
+    if not (isinstance(rate, Real) and _RATES[0] <= rate <= _RATES[1]):
+        raise KaldiMelError(
+            f"rate: expected {_RATES[0]} to {_RATES[1]} samples a second, found {rate!r}."
+        )
+
+
+def mono_samples(samples: ArrayLike) -> Floats:
+    """From floats in -1 to 1 or 16-bit integers, of shape (samples,) or (samples, channels).
+
+    Returns shape (samples,), on the 16-bit scale.
+    """
+    audio = np.asarray(samples)
+    if audio.ndim not in (1, 2) or (audio.dtype.kind != "f" and audio.dtype != np.int16):
+        raise KaldiMelError(
+            f"expected float or int16 samples, found {audio.dtype} of shape {audio.shape}."
+        )
+    if audio.ndim == 2 and not 1 <= audio.shape[1] <= _MOST_CHANNELS:
+        raise KaldiMelError(
+            f"expected samples of shape (samples, channels), found {audio.shape}. Transpose them."
+        )
+    mono: Floats = (audio.mean(axis=1) if audio.ndim == 2 else audio).astype(np.float32)
+    return mono * 32768 if audio.dtype.kind == "f" else mono
+
+
+class ChunkedFrontEnd:
+    """Gives the frames of the whole recording, each as soon as its samples have come."""
+
+    def __init__(self, front_end: FrontEnd, rate: float) -> None:
+        check_rate(rate)
+        mel = front_end.mel
+        if mel.subtract_mean:
+            raise KaldiMelError(
+                f"{front_end.origin}: --subtract-mean needs a whole utterance, so these features cannot be streamed.\n"
+                "Give whole utterances to Adapter.mfcc and AdaptedModel.decode."
+            )
+        # The dither is added here, so that it goes on from one chunk to the next.
+        self._front_end = replace(front_end, mel=replace(mel, dither=0))
+        self._dither, self._noise = mel.dither, np.random.default_rng(0)
+        self._shift = int(front_end.rate * mel.frame_shift / 1000)
+        self._length = int(front_end.rate * mel.frame_length / 1000)
+        self.frame_seconds = self._shift / front_end.rate
+        # Without --snip-edges, the frames at both ends of a piece hold mirrored samples.
+        mirrored = 0 if mel.snip_edges else math.ceil(self._length / self._shift)
+        self._block, self._before, self._after = (
+            (_PITCH_BLOCK, _PITCH_BEFORE, _PITCH_AFTER) if front_end.pitch else (0, mirrored, 0)
+        )
+        self._resampler = None
+        if rate != front_end.rate:
+            import soxr
+
+            self._resampler = soxr.ResampleStream(rate, front_end.rate, 1)
+        self._held: Floats = np.zeros(0, dtype=np.float32)
+        self._given = 0  # frames at the start of the held samples that were already returned
+        self._none = self._front_end.compute(self._held)  # refuses features that we cannot compute
+
+    def accept(self, samples: Floats, *, last: bool = False) -> Floats:
+        """From shape (samples,), on the 16-bit scale, to the new frames, shape (frames, dim)."""
+        if not np.isfinite(samples).all():
+            raise KaldiMelError("expected finite samples, found NaN or infinite ones.")
+        if self._resampler is not None:
+            samples = self._resampler.resample_chunk(samples, last=last)
+        if self._dither:
+            samples = samples + self._dither * self._noise.standard_normal(len(samples))
+        self._held = np.concatenate([self._held, samples], dtype=np.float32)
+        parts = [self._none]
+        while (ready := self._whole_frames() - self._given - self._after) >= max(self._block, 1):
+            parts.append(self._next(self._block or ready))
+        if last:
+            parts.append(self._front_end.compute(self._held)[self._given :])
+        return np.concatenate(parts, dtype=np.float32)
+
+    def _whole_frames(self) -> int:
+        return (len(self._held) - self._length) // self._shift + 1
+
+    def _next(self, count: int) -> Floats:
+        stop = self._given + count
+        piece = self._held[: (stop + self._after - 1) * self._shift + self._length]
+        frames = self._front_end.compute(piece)[self._given : stop]
+        self._given = min(stop, self._before)
+        self._held = self._held[(stop - self._given) * self._shift :]
+        return frames
