@@ -1,10 +1,10 @@
 """Adapting to one speaker in memory, as they talk."""
 
+import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,22 +15,22 @@ from kaldi_mel.api.keywords import AdapterKeywords
 from kaldi_mel.api.results import Summary, summary_of
 from kaldi_mel.commands.adapt import ADAPT, DIRECTORY_OPTIONS
 from kaldi_mel.commands.decode import DECODE
-from kaldi_mel.commands.export import MODEL_FILES
 from kaldi_mel.commands.spec import input_paths
-from kaldi_mel.errors import KaldiMelError, UnusableUtteranceError
-from kaldi_mel.features.pipeline import cmvn_stats, usable
+from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_files
 from kaldi_mel.lexicon import read_lang
-from kaldi_mel.model.arrays import Floats, Ints, affine
-from kaldi_mel.model.scoring import Scorer
+from kaldi_mel.live.arguments import aligned_pdfs, checked_cmvn, checked_features, checked_text
+from kaldi_mel.live.chunks import WholeUtterances
+from kaldi_mel.live.memory import Heard, Learner
+from kaldi_mel.live.model import SpeakerModel
+from kaldi_mel.live.results import Alignment
+from kaldi_mel.live.saved import read_speaker, restore, save_speaker
+from kaldi_mel.live.timing import UtteranceAligner
 from kaldi_mel.options import DecodeOptions
 from kaldi_mel.run.model import read_model
-from kaldi_mel.run.plan import read_plan, read_recogniser, read_search
-from kaldi_mel.speaker.data import SpeakerData
-from kaldi_mel.speaker.loop import Adapted, adapt_speaker
-from kaldi_mel.speaker.models import model_files
-from kaldi_mel.speaker.record import size_record, speaker_record
-from kaldi_mel.speaker.searches import Recogniser
+from kaldi_mel.run.plan import read_plan, read_recogniser
+from kaldi_mel.speaker.models import MODEL_FILES, model_files
+from kaldi_mel.speaker.searches import Recogniser, Transcripts
 from kaldi_mel.store.output import open_output
 from kaldi_mel.system.system import System
 
@@ -38,8 +38,9 @@ from kaldi_mel.system.system import System
 class Adapter:
     """Adapts to one speaker, an utterance at a time.
 
-    `model()` equals what `adapt_speakers` makes of the same utterances and CMVN statistics. It works on
-    all the speech so far, which stays in memory: about 20 MB an hour.
+    For six minutes of speech, or two with the option `graph`, `model()` equals what
+    `adapt_speakers` makes of the same utterances and CMVN statistics. After that, each utterance is
+    labelled once, as it is added, and only the last five or six minutes are kept.
     """
 
     def __init__(
@@ -55,32 +56,22 @@ class Adapter:
             raise KaldiMelError(
                 f"an Adapter has no directories, and takes no option {misplaced[0]}. Use kaldi_mel.adapt_speakers."
             )
-        given = ADAPT.options(option_texts(ADAPT, options))
-        self._inputs = input_paths(Path(lang), Path(model_dir), *given.values())
-        self._source = read_model(Path(model_dir), given["inputs"].mfcc_config)
-        self._system = system = self._source.system
-        lexicon = read_lang(Path(lang), system)
-        self._decoding, graph = given["decoding"], given["graph"].graph
-        # Its models decode with these options, so they have an effect without `graph` too.
-        decoding = self._decoding if graph else DecodeOptions()
-        self._search = read_search(
-            system, lexicon, given["aligning"], decoding, graph=graph, ali=""
-        )
-        self._plan = read_plan(
+        texts = option_texts(ADAPT, options)
+        given, self._options = ADAPT.options(texts), _lasting(texts)
+        inputs = input_paths(Path(lang), Path(model_dir), *given.values())
+        source = read_model(Path(model_dir), given["inputs"].mfcc_config)
+        self._system = system = source.system
+        lexicon, graph = read_lang(Path(lang), system), given["graph"].graph
+        self._origin = _Origin(system, inputs, given["decoding"])
+        transcripts = Transcripts(system, lexicon, given["aligning"])
+        search = self._origin.recogniser(graph, {}) if graph else transcripts
+        plan = read_plan(
             system, lexicon, given["method"], given["choice"], given["hierarchy"].hierarchy
         )
-        shape = (2, self._system.features.raw_dim + 1)
-        self._given_cmvn = None if cmvn is None else np.array(cmvn, dtype=np.float64)
-        if self._given_cmvn is not None and (
-            self._given_cmvn.shape != shape or not np.isfinite(self._given_cmvn).all()
-        ):
-            raise KaldiMelError(
-                f"cmvn: expected finite statistics of shape {shape}, found shape {self._given_cmvn.shape}."
-            )
-        self._own_cmvn: Floats = np.zeros(shape)
-        self._utterances: dict[str, tuple[Floats, str | None, Ints | None]] = {}
+        self._learner = Learner(plan, search, source.transform, checked_cmvn(system, cmvn))
+        self._aligner = UtteranceAligner(transcripts)
+        self._audio = WholeUtterances(system.features.front_end)
         self._model: AdaptedModel | None = None
-        self._decoders: dict[object, Recogniser] = {}
 
     def add(
         self,
@@ -94,25 +85,11 @@ class Adapter:
 
         With the option `graph`, neither is needed.
         """
-        key = str(len(self._utterances) + 1) if key is None else key
-        if key in self._utterances:
-            raise KaldiMelError(f"duplicate key {key}: expected each utterance once.")
-        raw, pdfs = _checked(self._system, features), None
-        if alignment is not None:
-            ids, transitions = np.asarray(alignment), self._system.model.transitions
-            if (
-                ids.shape != (len(raw),)
-                or ids.dtype.kind not in "iu"
-                or not transitions.accepts(ids)
-            ):
-                raise KaldiMelError(
-                    f"utterance {key}: expected {len(raw)} transition ids of this model, found {ids.size} values "
-                    "that do not fit.\nAlign again, or give the transcript alone."
-                )
-            pdfs = transitions.table.pdf[ids]
-        self._utterances[key], self._model = (raw, text, pdfs), None
-        with suppress(UnusableUtteranceError):  # the summary will name it
-            self._own_cmvn = self._own_cmvn + cmvn_stats(usable(raw))
+        key = str(self._learner.memory.added + 1 if key is None else key)
+        raw = checked_features(self._system, features)
+        pdfs = None if alignment is None else aligned_pdfs(self._system, key, alignment, len(raw))
+        self._model = None
+        self._learner.add(Heard(key, raw, None if text is None else checked_text(text), pdfs))
 
     def add_all(
         self, features: Iterable[tuple[str, ArrayLike]], texts: Mapping[str, str] | None = None
@@ -122,116 +99,116 @@ class Adapter:
             self.add(matrix, (texts or {}).get(key), key=key)
 
     def mfcc(self, samples: ArrayLike, rate: float) -> NDArray[np.float32]:
-        """Raw features for `add`, from floats in -1 to 1 or 16-bit integers. Channels come last."""
-        from kaldi_mel.formats.audio import resample
+        """A whole utterance's raw features, from floats in -1 to 1 or 16-bit integers.
 
-        audio, front_end = np.asarray(samples), self._system.features.front_end
-        if (
-            audio.ndim not in (1, 2)
-            or (audio.dtype.kind != "f" and audio.dtype != np.int16)
-            or rate <= 0
-        ):
-            raise KaldiMelError(
-                f"expected float or int16 samples at a positive rate, found {audio.dtype} of shape {audio.shape} at {rate}."
-            )
-        mono = (audio.mean(axis=1) if audio.ndim == 2 else audio).astype(np.float32)
-        scaled = resample(mono, rate, front_end.rate) * (32768 if audio.dtype.kind == "f" else 1)
-        return np.asarray(front_end.compute(scaled), dtype=np.float32)
+        Channels come last. For audio in chunks, see `AdaptedModel.stream`.
+        """
+        return np.asarray(self._audio.features(samples, rate), dtype=np.float32)
 
     def model(self) -> "AdaptedModel":
         """The model for the speech so far."""
         if self._model is None:
-            cmvn = self._own_cmvn if self._given_cmvn is None else self._given_cmvn
-            adapted, labels = adapt_speaker(self._plan, self._search, self._speaker(cmvn))
-            summary = summary_of(
-                speaker_record(self._search, labels, adapted.profile)
-                | size_record(self._system, adapted)
-            )
-            origin = _Origin(self._system, self._inputs, self._decoding, self._decoders)
-            self._model = AdaptedModel(origin, adapted, cmvn, summary)
+            model, record = self._learner.model()
+            self._model = AdaptedModel(self._origin, model, summary_of(record))
         return self._model
 
-    def _speaker(self, cmvn: Floats) -> SpeakerData:
-        is_aligned = any(pdfs is not None for _, _, pdfs in self._utterances.values())
-        speaker = SpeakerData(
-            "speaker", float(cmvn[0, -1]), self._source.transform, is_aligned=is_aligned
-        )
-        for key, (raw, text, pdfs) in self._utterances.items():
-            try:
-                speaker.add(key, self._system.features.finish(usable(raw), cmvn), text, pdfs)
-            except UnusableUtteranceError as error:
-                speaker.unusable[key] = error.reason
-        return speaker
+    def align(self, features: ArrayLike, text: str) -> Alignment:
+        """The times of a transcript's words and phones in raw features, under `model()`.
+
+        The utterance is not added.
+        """
+        raw, text = checked_features(self._system, features), checked_text(text)
+        return self._aligner.align(self.model()._model, raw, text)
+
+    def save(self, path: AnyPath) -> None:
+        """Writes the speaker to one file, for `load`. An earlier one is replaced."""
+        save_speaker(Path(path), self._learner, self._options)
+
+    @classmethod
+    def load(
+        cls,
+        path: AnyPath,
+        lang: AnyPath,
+        model_dir: AnyPath,
+        **options: Unpack[AdapterKeywords],
+    ) -> "Adapter":
+        """The speaker as they were saved, with their options.
+
+        `options` replace the saved ones, as for a prior or a graph that has moved.
+        """
+        saved = read_speaker(Path(path))
+        kept: dict[str, Any] = {k: v for k, v in saved.options.items() if k not in options}
+        for name, texts in kept.items():
+            if _names_path(name) and (lost := [t for t in texts if t and not os.path.exists(t)]):
+                raise KaldiMelError(
+                    f"{path} was saved with {name}={lost[0]}, which does not exist.\n"
+                    f"Give its new place to Adapter.load as {name}=..."
+                )
+        adapter = cls(lang, model_dir, cmvn=saved.cmvn, **kept, **options)
+        restore(Path(path), saved, adapter._learner)
+        return adapter
 
 
-@dataclass(frozen=True)
+def _names_path(option: str) -> bool:
+    return option in ADAPT.fields and bool(ADAPT.fields[option].metadata["is_input"])
+
+
+def _lasting(texts: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    """Each option's values, with paths that hold in any working directory."""
+    options: dict[str, list[str]] = {}
+    for name, text in texts:
+        is_path = _names_path(name) and os.path.exists(text)
+        options.setdefault(name, []).append(os.path.abspath(text) if is_path else text)
+    return options
+
+
+@dataclass(frozen=True, eq=False)
 class _Origin:
     """What the models of one `Adapter` share."""
 
     system: System
     inputs: list[Path]
     decoding: DecodeOptions
-    decoders: dict[object, Recogniser]  # the last one used, by its graph and options
+    _last: dict[object, Recogniser] = field(default_factory=dict)  # by its graph and options
+
+    def recogniser(self, graph_dir: AnyPath, options: Mapping[str, float]) -> Recogniser:
+        """`options` are those of `decode`. They replace the `Adapter`'s."""
+        groups = DECODE.options(option_texts(DECODE, options))
+        asked = groups.pop("decoding")
+        for group in groups.values():
+            group.warn_unused("in AdaptedModel.decode, which searches with the model as it is")
+        search = replace(self.decoding, **{name: getattr(asked, name) for name in asked.given})
+        if (key := (os.path.abspath(graph_dir), search)) not in self._last:
+            self._last.clear()
+            self._last[key] = read_recogniser(Path(graph_dir), self.system, search)
+        return self._last[key]
 
 
 class AdaptedModel:
     """One speaker's model at one moment. `Adapter.model` makes it."""
 
-    def __init__(
-        self, origin: _Origin, adapted: Adapted, cmvn: Floats, summary: Summary, /
-    ) -> None:
-        self._origin, self._adapted, self._cmvn = origin, adapted, cmvn
-        self.summary = summary
-
-    @cached_property
-    def _scoring(self) -> tuple[Scorer, Floats | None]:
-        gmms, transform = self._adapted.model()
-        return Scorer(gmms), transform
-
-    def _frames(self, features: ArrayLike) -> Floats:
-        system, transform = self._origin.system, self._scoring[1]
-        raw = _checked(system, features)
-        cmvn = self._cmvn if self._cmvn[0, -1] else cmvn_stats(raw)
-        frames = system.features.finish(usable(raw), cmvn)
-        return frames if transform is None else affine(transform, frames)
+    def __init__(self, origin: _Origin, model: SpeakerModel, summary: Summary, /) -> None:
+        self._origin, self._model, self.summary = origin, model, summary
 
     def log_likelihoods(self, features: ArrayLike) -> NDArray[np.float32]:
         """Shape (frames, pdfs), from raw features."""
-        return np.asarray(self._scoring[0](self._frames(features)), dtype=np.float32)
+        frames = self._model.frames(checked_features(self._origin.system, features))
+        return np.asarray(self._model.scorer(frames), dtype=np.float32)
 
     def decode(self, features: ArrayLike, graph_dir: AnyPath, **options: float) -> str:
         """The best words for raw features.
 
         The options `acoustic_scale`, `beam` and `max_active` default to the `Adapter`'s.
         """
-        groups = DECODE.options(option_texts(DECODE, options))
-        asked = groups.pop("decoding")
-        for group in groups.values():
-            group.warn_unused("in AdaptedModel.decode, which searches with the model as it is")
-        search = replace(
-            self._origin.decoding, **{name: getattr(asked, name) for name in asked.given}
-        )
-        decoders, key = self._origin.decoders, (Path(graph_dir), search)
-        if key not in decoders:
-            decoders.clear()
-            decoders[key] = read_recogniser(Path(graph_dir), self._origin.system, search)
-        frames = self._frames(features)
-        return " ".join(decoders[key].decoder.decode(self._scoring[0], frames).words)
+        decoder = self._origin.recogniser(graph_dir, options).decoder
+        frames = self._model.frames(checked_features(self._origin.system, features))
+        return " ".join(decoder.decode(self._model.scorer, frames).words)
 
     def write(self, directory: AnyPath, speaker: str = "speaker") -> None:
         """Writes a Kaldi model directory. `speaker` is the key of its transforms."""
         if speaker.split() != [speaker]:
             raise KaldiMelError(f"speaker: expected a name without spaces, found {speaker!r}.")
-        with open_output(Path(directory), "export", MODEL_FILES, self._origin.inputs) as output:
-            write_files(output.staged, model_files(self._origin.system, speaker, self._adapted))
+        origin = self._origin
+        with open_output(Path(directory), "export", MODEL_FILES, origin.inputs) as output:
+            write_files(output.staged, model_files(origin.system, speaker, self._model.adapted))
             output.publish()
-
-
-def _checked(system: System, features: ArrayLike) -> Floats:
-    raw, spec = np.array(features, dtype=np.float32), system.features
-    if raw.size and (raw.ndim != 2 or raw.shape[1] != spec.raw_dim):
-        raise KaldiMelError(
-            f"expected raw features of shape (frames, {spec.raw_dim}), found {raw.shape}.\n"
-            f"Give them as in feats.scp: CMVN and {spec.description} are applied here."
-        )
-    return raw.reshape(-1, spec.raw_dim)

@@ -1,17 +1,21 @@
 """Raw features from audio that arrives in chunks of any size."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kaldi_mel.console import counted, log
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.features.front_end import FrontEnd
 from kaldi_mel.model.arrays import Floats
 
 _RATES = (1000, 768000)  # Hz
+_SHORTEST = 0.3  # seconds; less is a chunk and no utterance
+_ALIKE, _LONGEST_CHUNK = 3, 3.0  # so many pieces of one length, under so many seconds, are too
 _MOST_CHANNELS = 64  # more means that the samples came last
 # Pitch is a best path through time, normalised over a window, so it depends on the frames around.
 # It is tracked for a block of frames at a time, with some frames before and after the block.
@@ -41,6 +45,34 @@ def mono_samples(samples: ArrayLike) -> Floats:
         )
     mono: Floats = (audio.mean(axis=1) if audio.ndim == 2 else audio).astype(np.float32)
     return mono * 32768 if audio.dtype.kind == "f" else mono
+
+
+class WholeUtterances:
+    """Features of one utterance at a time. It warns, once, if it seems to be given chunks."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        self._front_end, self._has_warned = front_end, False
+        self._lengths: deque[int] = deque(maxlen=_ALIKE)
+
+    def features(self, samples: ArrayLike, rate: float) -> Floats:
+        """Shape (frames, dim). See `mono_samples` for the samples."""
+        from kaldi_mel.formats.audio import resample
+
+        mono, front_end = mono_samples(samples), self._front_end
+        check_rate(rate)
+        features = front_end.compute(resample(mono, rate, front_end.rate))
+        self._lengths.append(len(mono))
+        seconds, repeats = len(mono) / rate, self._lengths.count(len(mono)) == _ALIKE
+        if seconds < (_LONGEST_CHUNK if repeats else _SHORTEST) and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "Adapter.mfcc takes a whole utterance, but got %.0f ms of audio, which gives %s. "
+                "The frames that span two chunks are lost.\n"
+                "Join the chunks first, or give them to AdaptedModel.stream.",
+                1000 * seconds,
+                counted(len(features), "frame"),
+            )
+        return features
 
 
 class ChunkedFrontEnd:

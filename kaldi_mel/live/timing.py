@@ -1,0 +1,62 @@
+"""One utterance's words and phones with times, as `align` finds them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from kaldi_mel.alignment.refinement import AlignedUtterance, Refinement
+from kaldi_mel.alignment.tables import scored
+from kaldi_mel.boundaries.confidence import typical_goodness
+from kaldi_mel.corpus.speakers import Utterance
+from kaldi_mel.errors import Reason, UnusableUtteranceError
+from kaldi_mel.live.model import SPEAKER, SpeakerModel
+from kaldi_mel.live.results import Alignment, Interval
+from kaldi_mel.model.arrays import Floats
+from kaldi_mel.speaker.data import FeatureSpace
+from kaldi_mel.speaker.labelling import first_labels, lacks_transform
+from kaldi_mel.speaker.searches import Transcripts
+
+_DIGITS = 4  # of a time in seconds
+
+
+class UtteranceAligner:
+    """Keeps what does not change from one utterance to the next."""
+
+    def __init__(self, search: Transcripts) -> None:
+        self._search = search
+
+    @cached_property
+    def _refinement(self) -> Refinement:
+        return Refinement(self._search.system, self._search.lang, refine=True)
+
+    def align(self, model: SpeakerModel, raw: Floats, text: str) -> Alignment:
+        """`raw` has shape (frames, raw dim)."""
+        search, system, refinement = self._search, model.system, self._refinement
+        speaker = model.alone("utterance", raw, text)
+        gmms, space, (features,) = model.gmms, FeatureSpace(speaker.transform), speaker.utterances
+        if lacks_transform(system, speaker) and not system.mfa:  # MFA keeps to final.alimdl
+            source = model.adapted.source
+            own = first_labels(search, speaker, source.hierarchy).space
+            if own.transform is not None:
+                gmms, space = source.adapted(model.adapted.profile), own
+        (path,) = search.align(SPEAKER, [features], gmms, space)
+        if isinstance(path, Reason):
+            raise UnusableUtteranceError(path, path.fault)
+        utterance = Utterance(features.key, text)
+        one = AlignedUtterance(utterance, path, space.frames(features), features.raw)
+        (timed,) = refinement([one], gmms)
+        typical = typical_goodness(timed.goodness.mean[~timed.pause])
+        found = scored(timed, timed.edges, refinement.phone_set.names, SPEAKER, typical)
+        return Alignment(
+            _intervals(found.words, found.word_confidences),
+            _intervals(found.phones, found.phone_confidences),
+            tuple(search.unknown_words(speaker)),
+        )
+
+
+def _intervals(
+    tier: Sequence[tuple[float, float, str]], confidences: Sequence[float]
+) -> tuple[Interval, ...]:
+    return tuple(
+        Interval(text, round(start, _DIGITS), round(end, _DIGITS), confidence)
+        for (start, end, text), confidence in zip(tier, confidences, strict=True)
+    )
