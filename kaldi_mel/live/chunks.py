@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from kaldi_mel.console import counted, log
 from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.features.framing import noise
 from kaldi_mel.features.front_end import FrontEnd
 from kaldi_mel.model.arrays import Floats
 
@@ -17,6 +18,8 @@ _RATES = (1000, 768000)  # Hz
 _SHORTEST = 0.3  # seconds; less is a chunk and no utterance
 _ALIKE, _LONGEST_CHUNK = 3, 3.0  # so many pieces of one length, under so many seconds, are too
 _MOST_CHANNELS = 64  # more means that the samples came last
+# Frames computed at a time. It is fixed, as a matrix product's rounding depends on its shape.
+_BLOCK = 2
 # Pitch is a best path through time, normalised over a window, so it depends on the frames around.
 # It is tracked for a block of frames at a time, with some frames before and after the block.
 _PITCH_BLOCK, _PITCH_BEFORE, _PITCH_AFTER = 25, 100, 50
@@ -76,7 +79,7 @@ class WholeUtterances:
 
 
 class ChunkedFrontEnd:
-    """Gives the frames of the whole recording, each as soon as its samples have come."""
+    """Gives the frames of the whole recording, a few at a time, as their samples come."""
 
     def __init__(self, front_end: FrontEnd, rate: float) -> None:
         check_rate(rate)
@@ -88,14 +91,16 @@ class ChunkedFrontEnd:
             )
         # The dither is added here, so that it goes on from one chunk to the next.
         self._front_end = replace(front_end, mel=replace(mel, dither=0))
-        self._dither, self._noise = mel.dither, np.random.default_rng(0)
+        self._dither, self._samples = np.float32(mel.dither), 0
         self._shift = int(front_end.rate * mel.frame_shift / 1000)
         self._length = int(front_end.rate * mel.frame_length / 1000)
         self.frame_seconds = self._shift / front_end.rate
         # Without --snip-edges, the frames at both ends of a piece hold mirrored samples.
         mirrored = 0 if mel.snip_edges else math.ceil(self._length / self._shift)
         self._block, self._before, self._after = (
-            (_PITCH_BLOCK, _PITCH_BEFORE, _PITCH_AFTER) if front_end.pitch else (0, mirrored, 0)
+            (_PITCH_BLOCK, _PITCH_BEFORE, _PITCH_AFTER)
+            if front_end.pitch
+            else (_BLOCK, mirrored, 0)
         )
         self._resampler = None
         if rate != front_end.rate:
@@ -113,22 +118,19 @@ class ChunkedFrontEnd:
         if self._resampler is not None:
             samples = self._resampler.resample_chunk(samples, last=last)
         if self._dither:
-            samples = samples + self._dither * self._noise.standard_normal(len(samples))
+            samples = samples + self._dither * noise(self._samples, len(samples))
+            self._samples += len(samples)
         self._held = np.concatenate([self._held, samples], dtype=np.float32)
         parts = [self._none]
-        while (ready := self._whole_frames() - self._given - self._after) >= max(self._block, 1):
-            parts.append(self._next(self._block or ready))
+        while len(self._held) >= (size := self._needed()):
+            stop = self._given + self._block
+            parts.append(self._front_end.compute(self._held[:size])[self._given : stop])
+            self._given = min(stop, self._before)
+            self._held = self._held[(stop - self._given) * self._shift :]
         if last:
             parts.append(self._front_end.compute(self._held)[self._given :])
         return np.concatenate(parts, dtype=np.float32)
 
-    def _whole_frames(self) -> int:
-        return (len(self._held) - self._length) // self._shift + 1
-
-    def _next(self, count: int) -> Floats:
-        stop = self._given + count
-        piece = self._held[: (stop + self._after - 1) * self._shift + self._length]
-        frames = self._front_end.compute(piece)[self._given : stop]
-        self._given = min(stop, self._before)
-        self._held = self._held[(stop - self._given) * self._shift :]
-        return frames
+    def _needed(self) -> int:
+        """The held samples that the next block of frames takes."""
+        return (self._given + self._block + self._after - 1) * self._shift + self._length

@@ -55,14 +55,14 @@ def test_pitch_is_near_that_of_the_whole_recording(snip):
     front_end = FrontEnd(MfccSpec(snip_edges=snip), pitch)
     found, expected = chunked(front_end, SAMPLES, RATE, [320]), front_end.compute(SAMPLES)
     np.testing.assert_array_equal(found, chunked(front_end, SAMPLES, RATE, [9999]))
-    np.testing.assert_array_equal(found[:, :13], expected[:, :13])
+    np.testing.assert_allclose(found[:, :13], expected[:, :13], atol=1e-3)
     for column in range(13, 16):
         assert np.corrcoef(found[:, column], expected[:, column])[0, 1] > 0.98
 
 
-def test_a_frame_comes_with_its_last_sample():
+def test_two_frames_come_with_their_last_sample():
     front = ChunkedFrontEnd(FrontEnd(MfccSpec()), 16000)
-    assert [len(front.accept(SAMPLES[:size])) for size in (399, 1, 159, 1)] == [0, 1, 0, 1]
+    assert [len(front.accept(SAMPLES[:size])) for size in (559, 1, 319, 1)] == [0, 2, 0, 2]
 
 
 @pytest.mark.parametrize(

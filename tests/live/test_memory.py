@@ -46,7 +46,7 @@ def test_the_memory_and_its_file_stop_growing(short_memory, tmp_path):
     assert summary.log_likelihood_after > summary.log_likelihood_before
 
 
-@pytest.mark.parametrize("options", [{}, {"graph": GRAPH}])
+@pytest.mark.parametrize("options", [{}, {"graph": GRAPH, "beam": 30}])
 def test_settled_labels_are_near_kaldis(short_memory, options):
     adapter, expected = Adapter(LANG, MODEL, passes=1, **options), alignments()
     for key, (_, text, features) in utterances("us-1", "us-2", "us-3", "us-4").items():
