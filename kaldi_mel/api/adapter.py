@@ -20,10 +20,12 @@ from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import write_files
 from kaldi_mel.lexicon import read_lang
 from kaldi_mel.live.arguments import aligned_pdfs, checked_cmvn, checked_features, checked_text
-from kaldi_mel.live.chunks import WholeUtterances
-from kaldi_mel.live.memory import Heard, Learner
+from kaldi_mel.live.chunks import ChunkedFrontEnd, WholeUtterances
+from kaldi_mel.live.endpoints import PAUSE, Listener
+from kaldi_mel.live.heard import Heard
+from kaldi_mel.live.memory import Learner
 from kaldi_mel.live.model import SpeakerModel
-from kaldi_mel.live.results import Alignment
+from kaldi_mel.live.results import Alignment, Utterance
 from kaldi_mel.live.saved import read_speaker, restore, save_speaker
 from kaldi_mel.live.timing import UtteranceAligner
 from kaldi_mel.options import DecodeOptions
@@ -176,7 +178,9 @@ class _Origin:
         groups = DECODE.options(option_texts(DECODE, options))
         asked = groups.pop("decoding")
         for group in groups.values():
-            group.warn_unused("in AdaptedModel.decode, which searches with the model as it is")
+            group.warn_unused(
+                "in AdaptedModel.decode or stream, which search with the model as it is"
+            )
         search = replace(self.decoding, **{name: getattr(asked, name) for name in asked.given})
         if (key := (os.path.abspath(graph_dir), search)) not in self._last:
             self._last.clear()
@@ -192,8 +196,8 @@ class AdaptedModel:
 
     def log_likelihoods(self, features: ArrayLike) -> NDArray[np.float32]:
         """Shape (frames, pdfs), from raw features."""
-        frames = self._model.frames(checked_features(self._origin.system, features))
-        return np.asarray(self._model.scorer(frames), dtype=np.float32)
+        run = self._model.run(checked_features(self._origin.system, features))
+        return np.asarray(run.matrix(), dtype=np.float32)
 
     def decode(self, features: ArrayLike, graph_dir: AnyPath, **options: float) -> str:
         """The best words for raw features.
@@ -201,8 +205,19 @@ class AdaptedModel:
         The options `acoustic_scale`, `beam` and `max_active` default to the `Adapter`'s.
         """
         decoder = self._origin.recogniser(graph_dir, options).decoder
-        frames = self._model.frames(checked_features(self._origin.system, features))
-        return " ".join(decoder.decode(self._model.scorer, frames).words)
+        run = self._model.run(checked_features(self._origin.system, features))
+        return " ".join(decoder.recognise([run]).words)
+
+    def stream(
+        self, graph_dir: AnyPath, rate: float, *, pause: float = PAUSE, **options: float
+    ) -> "Stream":
+        """Recognises audio that arrives in chunks, at `rate` samples a second.
+
+        An utterance ends after `pause` seconds of silence. The options are those of `decode`.
+        """
+        decoder = self._origin.recogniser(graph_dir, options).decoder
+        front_end = ChunkedFrontEnd(self._origin.system.features.front_end, rate)
+        return Stream(front_end, Listener(decoder, self._model, front_end.frame_seconds, pause))
 
     def write(self, directory: AnyPath, speaker: str = "speaker") -> None:
         """Writes a Kaldi model directory. `speaker` is the key of its transforms."""
@@ -212,3 +227,37 @@ class AdaptedModel:
         with open_output(Path(directory), "export", MODEL_FILES, origin.inputs) as output:
             write_files(output.staged, model_files(origin.system, speaker, self._model.adapted))
             output.publish()
+
+
+class Stream:
+    """Audio in, utterances out. `AdaptedModel.stream` makes it.
+
+    Its results do not depend on how the audio is cut into chunks.
+    """
+
+    def __init__(self, front_end: ChunkedFrontEnd, listener: Listener, /) -> None:
+        self._front_end, self._listener = front_end, listener
+
+    def accept(self, samples: ArrayLike | bytes) -> list[Utterance]:
+        """Takes the next chunk, and returns the utterances that ended in it.
+
+        Samples are as for `Adapter.mfcc`, or the bytes of one channel of 16-bit integers.
+        """
+        return self._listener.accept(self._front_end.accept(samples))
+
+    @property
+    def partial(self) -> str:
+        """The best words so far of the utterance that has not ended. They may yet change."""
+        return self._listener.partial
+
+    def finish(self) -> list[Utterance]:
+        """Ends the audio, and returns the utterances that were left."""
+        return self._listener.accept(self._front_end.finish(), last=True)
+
+    def use(self, model: AdaptedModel) -> None:
+        """Goes on with a newer model, from the start of the utterance that has not ended."""
+        if not isinstance(model, AdaptedModel):
+            raise KaldiMelError(
+                f"expected the result of Adapter.model(), found a {type(model).__name__}."
+            )
+        self._listener.use(model._model)

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +25,7 @@ _PITCH_BLOCK, _PITCH_BEFORE, _PITCH_AFTER = 25, 100, 50
 
 
 def check_rate(rate: float) -> None:
-    if not (isinstance(rate, Real) and _RATES[0] <= rate <= _RATES[1]):
+    if not (isinstance(rate, int | float | np.number) and _RATES[0] <= rate <= _RATES[1]):
         raise KaldiMelError(
             f"rate: expected {_RATES[0]} to {_RATES[1]} samples a second, found {rate!r}."
         )
@@ -109,12 +108,30 @@ class ChunkedFrontEnd:
             self._resampler = soxr.ResampleStream(rate, front_end.rate, 1)
         self._held: Floats = np.zeros(0, dtype=np.float32)
         self._given = 0  # frames at the start of the held samples that were already returned
+        self._odd_byte, self._has_ended = b"", False
         self._none = self._front_end.compute(self._held)  # refuses features that we cannot compute
 
-    def accept(self, samples: Floats, *, last: bool = False) -> Floats:
-        """From shape (samples,), on the 16-bit scale, to the new frames, shape (frames, dim)."""
-        if not np.isfinite(samples).all():
+    def accept(self, chunk: ArrayLike | bytes) -> Floats:
+        """The new frames, of shape (frames, dim). A chunk that is refused changes nothing.
+
+        It is what `mono_samples` takes, or bytes of little-endian 16-bit integers, cut anywhere.
+        """
+        if self._has_ended:
+            raise KaldiMelError("expected no audio after finish(). Begin a new stream.")
+        if isinstance(chunk, bytes | bytearray):
+            data = self._odd_byte + chunk
+            whole = len(data) // 2
+            chunk, self._odd_byte = np.frombuffer(data, "<i2", whole), data[2 * whole :]
+        if not np.isfinite(samples := mono_samples(chunk)).all():
             raise KaldiMelError("expected finite samples, found NaN or infinite ones.")
+        return self._frames(samples, last=False)
+
+    def finish(self) -> Floats:
+        """The last frames, of shape (frames, dim)."""
+        had_ended, self._has_ended = self._has_ended, True
+        return self._none if had_ended else self._frames(self._held[:0], last=True)
+
+    def _frames(self, samples: Floats, *, last: bool) -> Floats:
         if self._resampler is not None:
             samples = self._resampler.resample_chunk(samples, last=last)
         if self._dither:

@@ -9,16 +9,14 @@ or whether the memory was saved and loaded in between.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_mel.errors import KaldiMelError, Reason, UnusableUtteranceError
-from kaldi_mel.features.pipeline import cmvn_stats, usable
-from kaldi_mel.live.model import SPEAKER, SpeakerModel
-from kaldi_mel.model.arrays import Floats, Ints
-from kaldi_mel.speaker.data import SpeakerData
+from kaldi_mel.errors import KaldiMelError
+from kaldi_mel.live.heard import Heard, speaker_cmvn, speaker_data
+from kaldi_mel.live.model import SpeakerModel
+from kaldi_mel.model.arrays import Floats
 from kaldi_mel.speaker.labelling import Labels, label, no_labels
 from kaldi_mel.speaker.loop import Plan, adapt_speaker
 from kaldi_mel.speaker.record import Record, size_record, speaker_record, speech_seconds
@@ -29,17 +27,6 @@ MOST_DECODED = 12_000  # frames that are labelled afresh, where that takes passe
 _MOST_BYTES = 4_500_000  # of features and labels, which makes it fewer frames of wide features
 _TURNOVER = 1 / 6  # of the most frames: so many come before the labelling model is made again
 _LEAST_ROOM = 50  # frames that even an empty utterance counts for, as its key is kept
-
-
-@dataclass(frozen=True, eq=False)
-class Heard:
-    """An utterance. Once the labels are settled, it has either `pdfs`, or a `reason` and no frames."""
-
-    key: str
-    raw: Floats  # (frames, raw dim), before CMVN
-    text: str | None
-    pdfs: Ints | None = None  # (frames,), given or settled
-    reason: str = ""  # why it is of no use
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,28 +92,15 @@ class Learner:
         if self._labelling is None or self._labelling[0] != basis:
             self._labelling = basis, self._adapted(basis, settled=True)[0]
         model = self._labelling[1]
-        try:
-            speaker = model.alone(heard.key, heard.raw, heard.text)
-        except UnusableUtteranceError as error:
-            return _failed(heard, error.reason)
-        return _settled(heard, label(self._search, no_labels(self._search, speaker), model.gmms))
+        unlabelled = no_labels(self._search, model.alone(heard))
+        return _settled(heard, label(self._search, unlabelled, model.gmms))
 
     def _adapted(
         self, utterances: Sequence[Heard], *, settled: bool
     ) -> tuple[SpeakerModel, Labels]:
         spec, plan = self.system.features, self.plan
-        if (cmvn := self.cmvn) is None:
-            cmvn = np.zeros((2, spec.raw_dim + 1))
-            for one in utterances:
-                with suppress(UnusableUtteranceError):  # it is named below
-                    cmvn += cmvn_stats(usable(one.raw))
-        is_aligned = any(one.pdfs is not None for one in utterances)
-        speaker = SpeakerData(SPEAKER, float(cmvn[0, -1]), self._transform, is_aligned=is_aligned)
-        for one in utterances:
-            try:
-                speaker.add(one.key, spec.finish(usable(one.raw), cmvn), one.text, one.pdfs)
-            except UnusableUtteranceError as error:
-                speaker.unusable[one.key] = Reason(one.reason) if one.reason else error.reason
+        cmvn = speaker_cmvn(spec, utterances, self.cmvn)
+        speaker = speaker_data(spec, utterances, cmvn, self._transform)
         if settled:
             plan = replace(plan, method=replace(plan.method, passes=1))
         adapted, labels = adapt_speaker(plan, self._search, speaker)
@@ -137,14 +111,10 @@ def _room(utterances: Sequence[Heard]) -> int:
     return sum(max(len(one.raw), _LEAST_ROOM) for one in utterances)
 
 
-def _failed(heard: Heard, reason: str) -> Heard:
-    return Heard(heard.key, heard.raw[:0].copy(), None, reason=str(reason))
-
-
 def _settled(heard: Heard, labels: Labels) -> Heard:
     if heard.key in labels.pdfs:
         return Heard(heard.key, heard.raw, None, labels.pdfs[heard.key].astype(np.int32))
-    return _failed(heard, labels.skipped[heard.key])
+    return Heard(heard.key, heard.raw[:0].copy(), reason=str(labels.skipped[heard.key]))
 
 
 def _latest(utterances: Sequence[Heard], room: int) -> tuple[Heard, ...]:

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from kaldi_mel.features.pipeline import cmvn_stats, usable
-from kaldi_mel.model.arrays import Floats, affine
+from kaldi_mel.errors import UnusableUtteranceError
+from kaldi_mel.live.heard import Heard, speaker_cmvn, speaker_data
+from kaldi_mel.model.arrays import Floats
 from kaldi_mel.model.gmm import Gmms
-from kaldi_mel.model.scoring import Scorer
-from kaldi_mel.speaker.data import SpeakerData
+from kaldi_mel.search.scores import Run
+from kaldi_mel.speaker.data import FeatureSpace, SpeakerData, UtteranceFeatures
 from kaldi_mel.speaker.loop import Adapted
 from kaldi_mel.system.system import System
-
-SPEAKER = "speaker"  # the name of the one speaker, where a name is needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,29 +32,23 @@ class SpeakerModel:
         """Shape (dim, dim + 1)."""
         return self._parts[1]
 
-    @cached_property
-    def scorer(self) -> Scorer:
-        return Scorer(self.gmms)
-
     @property
     def has_cmvn(self) -> bool:
         return bool(self.cmvn[0, -1])
 
-    def frames(self, raw: Floats, cmvn: Floats | None = None) -> Floats:
-        """From shape (frames, raw dim) to what the mixtures score, shape (frames, dim).
+    def alone(self, heard: Heard) -> SpeakerData:
+        """The speaker with only this utterance. If the model has no statistics, it gives its own."""
+        spec = self.system.features
+        cmvn = self.cmvn if self.has_cmvn else speaker_cmvn(spec, [heard], None)
+        return speaker_data(spec, [heard], cmvn, self.transform)
 
-        The statistics are `cmvn`, or else the model's, or else those of `raw` itself.
-        """
-        raw = usable(raw)
-        frames = self.system.features.finish(raw, self._cmvn_for(raw) if cmvn is None else cmvn)
-        return frames if self.transform is None else affine(self.transform, frames)
+    def run(self, raw: Floats) -> Run:
+        """The scores of a whole utterance, of shape (frames, raw dim)."""
+        utterance = only_utterance(self.alone(Heard("", raw)))
+        return Run(self.gmms, FeatureSpace(self.transform).frames(utterance), utterance.pauses)
 
-    def alone(self, key: str, raw: Floats, text: str | None) -> SpeakerData:
-        """The speaker with only this utterance, whose features have shape (frames, raw dim)."""
-        cmvn = self._cmvn_for(raw := usable(raw))
-        speaker = SpeakerData(SPEAKER, float(cmvn[0, -1]), self.transform)
-        speaker.add(key, self.system.features.finish(raw, cmvn), text, raw=raw)
-        return speaker
 
-    def _cmvn_for(self, raw: Floats) -> Floats:
-        return self.cmvn if self.has_cmvn else cmvn_stats(raw)
+def only_utterance(speaker: SpeakerData) -> UtteranceFeatures:
+    for reason in speaker.unusable.values():
+        raise UnusableUtteranceError(reason, reason.fault)
+    return speaker.utterances[0]

@@ -1,5 +1,6 @@
 """Words and phones with times, as the API returns them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,3 +38,15 @@ class Utterance:
     @property
     def text(self) -> str:
         return " ".join(word.text for word in self.words)
+
+
+def intervals_of(rows: Iterable[tuple[float, float, str, float]]) -> tuple[Interval, ...]:
+    """From (start, end, text, confidence)."""
+    return tuple(
+        Interval(text, rounded(start), rounded(end), confidence)
+        for start, end, text, confidence in rows
+    )
+
+
+def rounded(seconds: float) -> float:
+    return round(seconds, 4)

@@ -11,7 +11,8 @@ from kaldi_mel.console import log
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats import stored
 from kaldi_mel.formats.files import writing
-from kaldi_mel.live.memory import Heard, Learner, Memory
+from kaldi_mel.live.heard import Heard
+from kaldi_mel.live.memory import Learner, Memory
 from kaldi_mel.model.arrays import Floats, Ints, offsets_of
 from kaldi_mel.store.disk import force
 

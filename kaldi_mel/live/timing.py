@@ -8,14 +8,13 @@ from kaldi_mel.alignment.tables import scored
 from kaldi_mel.boundaries.confidence import typical_goodness
 from kaldi_mel.corpus.speakers import Utterance
 from kaldi_mel.errors import Reason, UnusableUtteranceError
-from kaldi_mel.live.model import SPEAKER, SpeakerModel
-from kaldi_mel.live.results import Alignment, Interval
+from kaldi_mel.live.heard import SPEAKER, Heard
+from kaldi_mel.live.model import SpeakerModel, only_utterance
+from kaldi_mel.live.results import Alignment, Interval, intervals_of
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.speaker.data import FeatureSpace
 from kaldi_mel.speaker.labelling import first_labels, lacks_transform
 from kaldi_mel.speaker.searches import Transcripts
-
-_DIGITS = 4  # of a time in seconds
 
 
 class UtteranceAligner:
@@ -31,8 +30,8 @@ class UtteranceAligner:
     def align(self, model: SpeakerModel, raw: Floats, text: str) -> Alignment:
         """`raw` has shape (frames, raw dim)."""
         search, system, refinement = self._search, model.system, self._refinement
-        speaker = model.alone("utterance", raw, text)
-        gmms, space, (features,) = model.gmms, FeatureSpace(speaker.transform), speaker.utterances
+        speaker = model.alone(Heard("utterance", raw, text))
+        features, gmms, space = only_utterance(speaker), model.gmms, FeatureSpace(model.transform)
         if lacks_transform(system, speaker) and not system.mfa:  # MFA keeps to final.alimdl
             source = model.adapted.source
             own = first_labels(search, speaker, source.hierarchy).space
@@ -56,7 +55,4 @@ class UtteranceAligner:
 def _intervals(
     tier: Sequence[tuple[float, float, str]], confidences: Sequence[float]
 ) -> tuple[Interval, ...]:
-    return tuple(
-        Interval(text, round(start, _DIGITS), round(end, _DIGITS), confidence)
-        for (start, end, text), confidence in zip(tier, confidences, strict=True)
-    )
+    return intervals_of((*one, value) for one, value in zip(tier, confidences, strict=True))

@@ -25,8 +25,8 @@ def pieces(samples, sizes):
 
 def chunked(front_end, samples, rate, sizes):
     front = ChunkedFrontEnd(front_end, rate)
-    parts = [front.accept(piece) for piece in pieces(samples, sizes)]
-    return np.concatenate([*parts, front.accept(samples[:0], last=True)])
+    parts = [front.accept(piece / 32768) for piece in pieces(samples, sizes)]
+    return np.concatenate([*parts, front.finish()])
 
 
 @pytest.mark.parametrize("rate", [16000, 44100])
