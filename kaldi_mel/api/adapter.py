@@ -63,7 +63,7 @@ class Adapter:
         inputs = input_paths(Path(lang), Path(model_dir), *given.values())
         source = read_model(Path(model_dir), given["inputs"].mfcc_config)
         self._system = system = source.system
-        lexicon, graph = read_lang(Path(lang), system), given["graph"].graph
+        lexicon, graph = read_lang(Path(lang), system, given["words"]), given["graph"].graph
         self._origin = _Origin(system, inputs, given["decoding"])
         transcripts = Transcripts(system, lexicon, given["aligning"])
         search = self._origin.recogniser(graph, {}) if graph else transcripts
@@ -141,7 +141,8 @@ class Adapter:
         saved = read_speaker(Path(path))
         kept: dict[str, Any] = {k: v for k, v in saved.options.items() if k not in options}
         for name, texts in kept.items():
-            if _names_path(name) and (lost := [t for t in texts if t and not os.path.exists(t)]):
+            lost = [text for text in texts if os.path.isabs(text) and not os.path.exists(text)]
+            if lost and _names_path(name):
                 raise KaldiMelError(
                     f"{path} was saved with {name}={lost[0]}, which does not exist.\n"
                     f"Give its new place to Adapter.load as {name}=..."

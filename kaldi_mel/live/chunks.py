@@ -18,7 +18,7 @@ _SHORTEST = 0.3  # seconds; less is a chunk and no utterance
 _ALIKE, _LONGEST_CHUNK = 3, 3.0  # so many pieces of one length, under so many seconds, are too
 _MOST_CHANNELS = 64  # more means that the samples came last
 # Frames computed at a time. It is fixed, as a matrix product's rounding depends on its shape.
-_BLOCK = 2
+_BLOCK = 4
 # Pitch is a best path through time, normalised over a window, so it depends on the frames around.
 # It is tracked for a block of frames at a time, with some frames before and after the block.
 _PITCH_BLOCK, _PITCH_BEFORE, _PITCH_AFTER = 25, 100, 50

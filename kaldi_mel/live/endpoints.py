@@ -4,6 +4,7 @@ The search moves in steps whose lengths depend only on the frames already read. 
 on how many frames came at a time.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +25,8 @@ PAUSE = 0.8  # seconds; chosen on held-out learners, who pause within sentences
 _PAUSES = (0.1, 10.0)
 _UNFINISHED = 8.0  # a final cost above which the pause must be twice as long, as in Kaldi's rule 3
 # The rest count frames.
-_STEP = 10  # between two looks at the best path
+_STEP = 16  # searched at a time, as many as are scored together
+_LOOK = 32  # at most, between two looks at the best path
 _LEAD = 30  # of a pause, which go to the next utterance
 _IDLE = 100  # of silence alone, after which the search starts afresh
 _LONGEST = 2000  # of an utterance, as in Kaldi's rule 5
@@ -33,7 +35,7 @@ _BACKGROUND = 300  # in which digital silence, and the background to replace it,
 # A model of no speech has no CMVN statistics, so they come from the stream.
 _TELLING = 50  # enough to tell speech from a steady background
 _WARM = 500  # of finished utterances; until then, the present one counts too
-_GROWTH = 1.5  # of that utterance, after which it is searched again with its new statistics
+_GROWTH = 2  # of that utterance, after which it is searched again with its new statistics
 
 
 class Listener:
@@ -60,7 +62,7 @@ class Listener:
 
     @property
     def partial(self) -> str:
-        return " ".join(self._best.words) if self._best else ""
+        return " ".join(self._search.best_path()[1]) if self._search.frames else ""
 
     def use(self, model: SpeakerModel) -> None:
         if len({one.system.model.gmms.fingerprint for one in (model, self._model)}) > 1:
@@ -74,9 +76,10 @@ class Listener:
     def accept(self, raw: Floats, *, last: bool = False) -> list[Utterance]:
         """From the next frames, shape (frames, raw dim), to the utterances that end in them."""
         self._raw, found = np.concatenate([self._raw, self._spec.truncated(raw)]), []
-        while (stop := self._read + self._step()) + self._spec.right <= len(self._raw):
+        while (stop := min(self._read + _STEP, self._look)) + self._spec.right <= len(self._raw):
             self._advance(stop)
-            found += self._ended()
+            if stop == self._look:
+                found += self._ended()
         if last and len(self._raw):
             self._advance(len(self._raw), last=True)
             found += self._cut(len(self._raw), self._hypothesis(final=True))
@@ -86,14 +89,10 @@ class Listener:
         """Starts an utterance at this frame of the present one."""
         self._raw, self._first = self._raw[frame:], self._first + frame
         self._search = self._decoder.stream()
-        self._best: Hypothesis | None = None
         self._cmvn = self._model.cmvn if self._model.has_cmvn else self._past
-        self._read = self._quiet = 0  # frames, and how many of the last ones are silence
+        self._read, self._look = 0, min(_LOOK, self._pause)  # frames so far, and at the next look
+        self._spoken = 0  # frames up to the end of speech, at the last look
         self._counted = 0  # frames of this utterance in `_cmvn`
-
-    def _step(self) -> int:
-        """It lands on the frame at which a pause would be long enough."""
-        return min(_STEP, self._pause - self._quiet % self._pause)
 
     def _advance(self, stop: int, *, last: bool = False) -> None:
         start, self._read = self._read, stop
@@ -101,9 +100,6 @@ class Listener:
             start = 0
         if self._cmvn[0, -1] and start < stop:
             self._search.advance(self._run(start, stop))
-            self._best = self._hypothesis(final=False)
-        spoken = np.flatnonzero(~self._is_silent[self._best.ids]) if self._best else ()
-        self._quiet = stop - (int(spoken[-1]) + 1 if len(spoken) else 0)
 
     def _run(self, start: int, stop: int) -> Run:
         spec, model = self._spec, self._model
@@ -117,21 +113,24 @@ class Listener:
         return Run(model.gmms, frames, None if muted is None else muted[start - low : stop - low])
 
     def _hypothesis(self, *, final: bool) -> "Hypothesis | None":
-        """If every path has died, the last one that lived."""
-        try:
-            return self._search.hypothesis(final=final) if self._search.frames else None
-        except UnusableUtteranceError:
-            return self._best
+        return self._search.hypothesis(final=final) if self._search.frames else None
 
     def _ended(self) -> list[Utterance]:
-        best, read, quiet = self._best, self._read, self._quiet
-        if quiet == read and not (best and best.words):
+        """Looks at the best path, and gives the utterance if it ends here."""
+        ids, words = self._search.best_path() if self._search.frames else (np.zeros(0, int), [])
+        spoken = np.flatnonzero(~self._is_silent[ids])
+        self._spoken = int(spoken[-1]) + 1 if len(spoken) else 0
+        read, quiet = self._read, self._read - self._spoken
+        # The next look comes just when this pause would be long enough.
+        self._look = read + min(_LOOK, self._pause - quiet % self._pause)
+        if not (self._spoken or words):
             if read >= _IDLE:
                 self._begin(read - _LEAD)
         elif quiet >= self._pause * (1 if self._search.final_cost < _UNFINISHED else 2):
             return self._cut(read - min(_LEAD, quiet // 2), self._hypothesis(final=True))
         elif read >= _LONGEST:
-            return self._cut(_between_words(best, read), best)
+            best = self._search.hypothesis(final=False)
+            return self._cut(_between_words(best.spans, read), best)
         return []
 
     def _cut(self, stop: int, best: "Hypothesis | None") -> list[Utterance]:
@@ -156,29 +155,26 @@ class Listener:
 
     def _is_stale(self) -> bool:
         """Early in a pause it is brought up to date, so that the end point has nothing to redo."""
-        pausing = (
-            self._quiet >= self._pause // 2 and self._counted < self._read - self._quiet - _STEP
-        )
+        pausing = self._counted < self._spoken <= self._read - self._pause // 2
         return self._read >= _TELLING and (self._read >= _GROWTH * self._counted or pausing)
 
     def _renormalise(self) -> bool:
         """Updates the statistics, and says whether the search had to begin again."""
         raw, muted = fill_silence(self._raw[: self._read], self._spec.front_end)
-        cmvn, counted = self._past + cmvn_stats(raw, muted), self._read
+        cmvn: Floats = self._past + cmvn_stats(raw, muted)
+        counted = self._read
         try:
             refuse_constant_features(self._model.system, self._spec.finish(raw, cmvn))
         except UnusableUtteranceError:  # silence less its own mean would look like speech
             cmvn, counted = self._past, 0
         if counted == self._counted:
             return False
-        self._search, self._best = self._decoder.stream(), None
-        self._cmvn, self._counted = cmvn, counted
+        self._search, self._cmvn, self._counted = self._decoder.stream(), cmvn, counted
         return True
 
 
-def _between_words(best: "Hypothesis | None", frames: int) -> int:
+def _between_words(spans: Sequence[tuple[int, int]], frames: int) -> int:
     """The middle of the longest of the latest gaps, or else the end."""
-    spans = best.spans if best else []
     gaps = [(end, start) for (_, end), (start, _) in zip(spans, spans[1:], strict=False)]
     late = [gap for gap in gaps if gap[0] >= frames - _CUT_WITHIN]
     return sum(max(late, key=lambda gap: gap[1] - gap[0])) // 2 if late else frames

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from kaldi_mel.features.pipeline import FeatureSpec, cmvn_stats, usable
 from kaldi_mel.features.silence import fill_silence, forced_pauses, without_silence
 from kaldi_mel.model.arrays import Bools, Floats, Ints
 from kaldi_mel.speaker.data import SpeakerData
+from kaldi_mel.speaker.searches import Recogniser, Transcripts
 
+Search = TypeVar("Search", Transcripts, Recogniser | Transcripts)
 SPEAKER = "speaker"  # the name of the one speaker, where a name is needed
 _HARMLESS_SHARE = 0.01  # of digital silence in given statistics, as for cmvn.scp
 
@@ -57,6 +60,17 @@ def speaker_data(
         pauses = forced_pauses(muted, spec.frame_seconds)
         speaker.add(one.key, spec.finish(raw, cmvn), one.text, one.pdfs, raw, muted, pauses)
     return speaker
+
+
+def covering(search: Search, utterances: Sequence[Heard]) -> Search:
+    """With the pronunciations that the lexicon can guess for these transcripts.
+
+    It starts from the lexicon as it was read, so that no guess depends on earlier calls.
+    """
+    if not isinstance(search, Transcripts):
+        return search
+    lang = search.lang.covering([(SPEAKER, one.text) for one in utterances if one.text])
+    return search if lang is search.lang else Transcripts(search.system, lang, search.options)
 
 
 def _filled(spec: FeatureSpec, heard: Heard) -> tuple[Floats, Bools | None] | Reason:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.live.heard import Heard, speaker_cmvn, speaker_data
+from kaldi_mel.live.heard import Heard, covering, speaker_cmvn, speaker_data
 from kaldi_mel.live.model import SpeakerModel
 from kaldi_mel.model.arrays import Floats
 from kaldi_mel.speaker.labelling import Labels, label, no_labels
@@ -93,7 +93,7 @@ class Learner:
             self._labelling = basis, self._adapted(basis, settled=True)[0]
         model = self._labelling[1]
         unlabelled = no_labels(self._search, model.alone(heard))
-        return _settled(heard, label(self._search, unlabelled, model.gmms))
+        return _settled(heard, label(covering(self._search, [heard]), unlabelled, model.gmms))
 
     def _adapted(
         self, utterances: Sequence[Heard], *, settled: bool
@@ -103,7 +103,7 @@ class Learner:
         speaker = speaker_data(spec, utterances, cmvn, self._transform)
         if settled:
             plan = replace(plan, method=replace(plan.method, passes=1))
-        adapted, labels = adapt_speaker(plan, self._search, speaker)
+        adapted, labels = adapt_speaker(plan, covering(self._search, utterances), speaker)
         return SpeakerModel(self.system, adapted, cmvn), labels
 
 

@@ -23,7 +23,7 @@ class Alignment:
 
     words: tuple[Interval, ...]
     phones: tuple[Interval, ...]
-    unknown_words: tuple[str, ...]  # those of the words that the lexicon lacks
+    unknown_words: tuple[str, ...]  # those that the lexicon lacks, whether guessed or not
 
 
 @dataclass(frozen=True)

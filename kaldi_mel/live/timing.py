@@ -8,7 +8,7 @@ from kaldi_mel.alignment.tables import scored
 from kaldi_mel.boundaries.confidence import typical_goodness
 from kaldi_mel.corpus.speakers import Utterance
 from kaldi_mel.errors import Reason, UnusableUtteranceError
-from kaldi_mel.live.heard import SPEAKER, Heard
+from kaldi_mel.live.heard import SPEAKER, Heard, covering
 from kaldi_mel.live.model import SpeakerModel, only_utterance
 from kaldi_mel.live.results import Alignment, Interval, intervals_of
 from kaldi_mel.model.arrays import Floats
@@ -29,8 +29,8 @@ class UtteranceAligner:
 
     def align(self, model: SpeakerModel, raw: Floats, text: str) -> Alignment:
         """`raw` has shape (frames, raw dim)."""
-        search, system, refinement = self._search, model.system, self._refinement
-        speaker = model.alone(Heard("utterance", raw, text))
+        heard, system, refinement = Heard("utterance", raw, text), model.system, self._refinement
+        search, speaker = covering(self._search, [heard]), model.alone(heard)
         features, gmms, space = only_utterance(speaker), model.gmms, FeatureSpace(model.transform)
         if lacks_transform(system, speaker) and not system.mfa:  # MFA keeps to final.alimdl
             source = model.adapted.source

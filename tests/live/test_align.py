@@ -38,3 +38,11 @@ def test_unknown_words_are_named_also_by_an_adapter_that_decodes():
     found = adapter.align(FEATURES, TEXT.replace("YELLOW", "[ZZZ]"))
     assert found.unknown_words == ("[ZZZ]",)
     assert len(found.words) == len(TEXT.split())
+
+
+def test_a_dictionarys_unknown_words_are_guessed():
+    adapter = kaldi_mel.Adapter(GOLDEN / "lexicon.txt", MODEL)
+    found = adapter.align(FEATURES, TEXT.replace("BOAT", "BOATS"))
+    assert found.unknown_words == ("BOATS",)
+    word = found.words[2]
+    assert [p.text for p in found.phones if word.start <= p.start < word.end][:1] == ["B"]

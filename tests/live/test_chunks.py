@@ -60,9 +60,9 @@ def test_pitch_is_near_that_of_the_whole_recording(snip):
         assert np.corrcoef(found[:, column], expected[:, column])[0, 1] > 0.98
 
 
-def test_two_frames_come_with_their_last_sample():
+def test_four_frames_come_with_their_last_sample():
     front = ChunkedFrontEnd(FrontEnd(MfccSpec()), 16000)
-    assert [len(front.accept(SAMPLES[:size])) for size in (559, 1, 319, 1)] == [0, 2, 0, 2]
+    assert [len(front.accept(SAMPLES[:size])) for size in (879, 1, 639, 1)] == [0, 4, 0, 4]
 
 
 @pytest.mark.parametrize(

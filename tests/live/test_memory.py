@@ -46,18 +46,19 @@ def test_the_memory_and_its_file_stop_growing(short_memory, tmp_path):
     assert summary.log_likelihood_after > summary.log_likelihood_before
 
 
-@pytest.mark.parametrize("options", [{}, {"graph": GRAPH}])
-def test_settled_labels_are_near_kaldis(short_memory, options):
+@pytest.mark.parametrize(("options", "least"), [({}, 0.8), ({"graph": GRAPH}, 0.6)])
+def test_settled_labels_are_near_kaldis(short_memory, options, least):
+    """Kaldi's own decoder gets two of the utterance's eight words wrong."""
     adapter, expected = Adapter(LANG, MODEL, passes=1, **options), alignments()
     for key, (_, text, features) in utterances("us-1", "us-2", "us-3", "us-4").items():
         adapter.add(features, text, key=key)
-    _, text, features = utterances("us-2")["us-2"]
+    _, text, features = utterances("us-1")["us-1"]
     adapter.add(features, text, key="again")
     last, table = (
         adapter._learner.memory.utterances[-1],
         model_at(MODEL / "final.mdl").transitions.table,
     )
-    assert np.mean(last.pdfs == table.pdf[expected["us-2"]]) > 0.8
+    assert np.mean(last.pdfs == table.pdf[expected["us-1"]]) > least
 
 
 def test_one_long_utterance_loses_its_start(short_memory):
