@@ -18,6 +18,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.cpython import slicing
 from numba.extending import intrinsic
 
 from kaldi_mel.compiled import lowering, vectors
@@ -108,6 +109,14 @@ def module_of(function: FunctionType) -> Any:
     compiled = compile_kernel(function)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     module.get_function(compiled.native_name).name = ENTRY
+    for own in module.functions:
+        if not own.is_declaration and own.name != ENTRY:
+            own.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = True
+    tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(target_machine(), tuning)
+    passes.getModulePassManager().run(module, passes)
     outside = (own.name for own in module.functions if own.is_declaration)
     if strays := [name for name in outside if not _OUTSIDE.fullmatch(name)]:
         raise TypeError(f"{function.__name__} may allocate or raise: it calls {', '.join(strays)}")
@@ -116,6 +125,11 @@ def module_of(function: FunctionType) -> Any:
 
 def main(module: str) -> None:
     importlib.import_module(module)
+    # No kernel has a negative index, and allowing for one doubles the instructions of a search.
+    slicing.fix_index = lambda builder, index, size: index
+    # Numba would optimise each function again for each of its callers. `module_of` does it once.
+    numba.config.OPT = type(numba.config.OPT)(0)
+    numba.config.LOOP_VECTORIZE = False
     modules = {name: module_of(function) for name, function in kernels_of(module).items()}
     codes = {name: target_machine().emit_object(own) for name, own in modules.items()}
     # LLVM ends a process whose code it cannot link. Let that be this one, and not a user's run.

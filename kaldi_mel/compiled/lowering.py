@@ -133,6 +133,21 @@ exp = intrinsic(lambda _, vector: _operation(_VECTOR, _exp)(vector))
 log = intrinsic(lambda _, vector: _operation(_VECTOR, _log)(vector))
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        at = context.cast(builder, values[1], signature.args[1], types.int64)
+        word, bytes_ = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [bytes_, word, word, word])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        place = builder.bitcast(builder.gep(data, [at]), bytes_)
+        builder.call(fetch, [place, word(0), word(3), word(1)])  # to read, soon, as data
+        return context.get_dummy_value()
+
+    return types.none(array, index), build
+
+
 def _overload(symbols: Sequence[Callable[..., Any]], instruction: str) -> None:
     typed = _operation(_VECTOR, lambda b, x, y: getattr(b, instruction)(x, y, flags=_FUSED))
     apply = intrinsic(lambda _, first, second: typed(first, second))

@@ -24,6 +24,10 @@ def store(array: NDArray[Any], index: int, vector: Vector) -> None:
     array.reshape(-1)[index : index + LANES] = vector
 
 
+def prefetch(array: NDArray[Any], index: int) -> None:
+    """Asks for the memory of an element of any type, which need not exist, and does not wait."""
+
+
 def splat(value: float) -> Vector:
     return np.full(LANES, value, dtype=np.float32)
 

@@ -11,6 +11,7 @@ from kaldi_mel.compiled.vectors import (
     load,
     log,
     maximum,
+    prefetch,
     splat,
     splat_at,
     store,
@@ -78,6 +79,7 @@ def score_block(packed: Floats, first: int, stop: int, block: Floats) -> Vector:
         sum0, sum1 = splat_at(packed, at0 + 2 * dim), splat_at(packed, at1 + 2 * dim)
         sum2, sum3 = splat_at(packed, at2 + 2 * dim), splat_at(packed, at3 + 2 * dim)
         for d in range(dim):
+            prefetch(packed, at0 + 8 * (width + d))  # the four after the next
             x = load(block, d * LANES)
             sum0 += x * (splat_at(packed, at0 + d) + x * splat_at(packed, at0 + dim + d))
             sum1 += x * (splat_at(packed, at1 + d) + x * splat_at(packed, at1 + dim + d))

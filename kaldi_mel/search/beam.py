@@ -15,7 +15,7 @@ from kaldi_mel.search.scores import Run, muted_scores
 from kaldi_mel.search.tokens import FRAMES, LINKS, TOKENS, Acoustics, Arcs, Limits, Links, Tokens
 
 UNLIMITED = 2**31 - 1
-_FIRST_ROOM = 1 << 16  # links; the room grows until a pruning frees most of it
+_FIRST_ROOM = 1 << 17  # links; the room grows until a pruning frees most of it
 _SETTLING = 100  # frames behind the point where the best paths merge, by which rivals have too
 
 
@@ -30,14 +30,17 @@ class SearchGraph:
         runs = 2 * fst.source + (columns < 0)
         order = runs.argsort(kind="stable")
         first = offsets_of(np.bincount(runs, minlength=2 * len(fst.finals))).astype(np.int32)
-        self.source, self.target, self.column, self.ilabel, self.olabel = (
+        self.source, self.ilabel, self.olabel = (
             field.astype(np.int32, copy=False).take(order)
-            for field in (fst.source, fst.target, columns, fst.ilabel, fst.olabel)
+            for field in (fst.source, fst.ilabel, fst.olabel)
         )
-        self.cost = fst.cost.astype(np.float32, copy=False).take(order)
+        fields = np.empty(3 * len(order), dtype=np.int32)
+        costs = fields.view(np.float32)
+        self.target, self.column, self.cost = fields[::3], fields[1::3], costs[2::3]
+        self.target[:], self.column[:], self.cost[:] = fst.target[order], columns[order], fst.cost[order]
         self.start, self.finals = fst.start, fst.finals.astype(np.float32, copy=False)
         self.width = int(columns.max(initial=-1)) + 1
-        self.arcs = Arcs(first, self.source, self.target, self.column, self.cost, edge)
+        self.arcs = Arcs(first, fields, costs, edge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +91,13 @@ class Search:
         self.graph, self._scale, self._silent = graph, scale, silent
         self._limits = Limits(beam, max_active, min(min_active, max_active), depth)
         size = len(graph.finals) + 2
-        (state, new_state, new_link), costs = np.empty((3, size), "i4"), np.empty((2, size), "f4")
-        self._tokens = Tokens(state, costs[0], new_state, costs[1], new_link, np.zeros(size, "i4"))
-        state[0] = graph.start
+        states, costs = np.empty((4, size), dtype=np.int32), np.empty((2, size), dtype=np.float32)
+        slots = np.zeros(size, dtype=np.int32)
+        self._tokens = Tokens(states[0], costs[0], states[1], costs[1], states[2], states[3], slots)
+        self._tokens.state[0] = graph.start
         self._extra = np.full(size, np.inf, dtype=np.float32)
-        self._links = _room_for(_FIRST_ROOM)
+        room = _FIRST_ROOM * (8 if depth else 1)
+        self._links, self._scratch = _room_for(room), _room_for(room)
         self._counts = np.array([-1, 0, 0], dtype=np.int64)
         self._settled: list[Lattice] = []
         self._status = tokens.DONE
@@ -132,7 +137,7 @@ class Search:
         heard, first = self._acoustics(run), self.frames
         while self.is_alive:
             self._status = tokens.pass_tokens(
-                self.graph.arcs, self._limits, heard, self._tokens, self._links, self._counts
+                self.graph.arcs, self._limits, heard, self._tokens, self._scratch, self._links, self._counts
             )
             if self._status == tokens.NEGATIVE_CYCLE:
                 raise KaldiMelError(
@@ -197,8 +202,8 @@ class Search:
                 self._settled.append(self._lattice(kept[:count], through[:count].copy()))
                 kept = kept[count:]
         old, room = self._links, len(self._links.arc)
-        if must_grow or 8 * len(kept) > room:
-            self._links = _room_for(2 * room)
+        if must_grow or 3 * len(kept) > room:
+            self._links, self._scratch = _room_for(2 * room), _room_for(2 * room)
         for new, field in zip(self._links, old, strict=True):
             new[: len(kept)] = field.take(kept)
         self._counts[LINKS] = len(kept)
@@ -233,4 +238,4 @@ class Search:
 
 
 def _room_for(links: int) -> Links:
-    return Links(*np.empty((3, links), dtype=np.int32), *np.empty((2, links), dtype=np.float32))
+    return Links(*(np.empty(links, dtype=kind) for kind in ("i4", "i4", "i4", "f4", "f4")))

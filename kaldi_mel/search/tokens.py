@@ -11,7 +11,7 @@ import numpy as np
 
 from kaldi_mel.compiled.kernel import kernel
 from kaldi_mel.compiled.types import Flags, Float32Rows, Float32s, Int32s, Int64s
-from kaldi_mel.compiled.vectors import LANES, maximum, splat, store
+from kaldi_mel.compiled.vectors import LANES, maximum, prefetch, splat, store
 from kaldi_mel.model.gmm import NEVER
 from kaldi_mel.model.scoring import fill_block, score_block
 
@@ -22,6 +22,8 @@ WORSE = 1e-6  # the least slack of a link that is not the best into its target, 
 _INF = float("inf")
 _BEAM_DELTA = 0.5  # added to a beam that a limit on active states has set, as in Kaldi
 _FAR = 500.0  # the beam for too few tokens; unlike Kaldi's it ends, as a chain of epsilons may not
+_DENSE = 1  # links for each pdf, above which scoring all pdfs in their order is quicker
+_AHEAD = 48  # turns of a loop by which it asks for memory early
 _FAN = 4  # arcs that are listed for a state without asking how many it has
 _MOST_EPSILONS = 1000  # for each token of a frame; only a cycle of negative cost gives more
 
@@ -30,10 +32,9 @@ class Arcs(NamedTuple):
     """State s has the arcs from `first[2 s]`, which read a frame, and its epsilons after them."""
 
     first: Int32s  # (2 states + 1,)
-    source: Int32s  # (arcs,), as are the next three
-    target: Int32s
-    column: Int32s  # of the scores
-    cost: Float32s
+    # One array, as an arc then takes one read from memory. Arc a has the entries from 3 a.
+    fields: Int32s  # its target, and the column of the scores that it reads
+    costs: Float32s  # the same memory, for the third
     edge: int  # the state that stands for an unbuilt part of the graph, or -1
 
 
@@ -52,6 +53,7 @@ class Tokens(NamedTuple):
     new_state: Int32s
     new_cost: Float32s
     new_link: Int32s  # the best into each new token
+    leaving: Int32s  # the new tokens that have epsilons
     slot: Int32s  # by state, its new token; all zero between frames
 
 
@@ -80,61 +82,45 @@ class Acoustics(NamedTuple):
 
 @kernel
 def pass_tokens(
-    arcs: Arcs, limits: Limits, heard: Acoustics, tokens: Tokens, links: Links, counts: Int64s
+    arcs: Arcs,
+    limits: Limits,
+    heard: Acoustics,
+    tokens: Tokens,
+    links: Links,
+    lattice: Links,
+    counts: Int64s,
 ) -> int:
     """Reads frames until it has a reason to stop. A frame that it stops in leaves no trace.
 
-    Before the first, `counts[FRAMES]` is -1 and `tokens.state[0]` is the start.
+    `links` is scratch space for one frame's, as large as `lattice`, which keeps the good ones.
+    Before the first frame, `counts[FRAMES]` is -1 and `tokens.state[0]` is the start.
     """
-    frame, lane, asked, row = 0, LANES, 0, heard.row
-    pdfs = len(heard.offsets)
+    frame, lane, asked = 0, LANES, 0
     while frame < len(heard.frames) or counts[FRAMES] < 0:
-        used = end = counts[LINKS]
-        count, cutoff = 1, np.float32(max(limits.beam, _FAR))
+        room = len(lattice.arc) - counts[LINKS]
+        middle, count, best, beam = 0, 1, np.float32(0), np.float32(max(limits.beam, _FAR))
         if counts[FRAMES] < 0:
             tokens.new_state[1], tokens.new_cost[1], tokens.new_link[1] = tokens.state[0], 0, -1
             tokens.slot[tokens.state[0]] = 1
-            best = np.float32(0)
         else:
             width, beam = _widths(tokens.cost, counts[TOKENS], limits)
-            end = _list_arcs(arcs.first, tokens, counts[TOKENS], width, links, used)
-            if end < 0:
+            middle = _list_arcs(arcs, tokens, counts[TOKENS], width, links, room)
+            if middle < 0:
                 return FULL
-            if heard.muted[frame]:
-                lane, asked = LANES, 0
-                for pdf in range(pdfs):
-                    row[pdf] = -heard.scale * heard.muted_scores[pdf]
-            elif lane >= LANES:
-                lane, asked = 0, 0
-                fill_block(heard.frames, frame, heard.block)
-                for pdf in range(pdfs):
-                    row[pdf] = -_INF
-            for i in range(asked):
-                row[heard.asked[i]] = heard.costs[heard.asked[i], lane]
-            for column in range(heard.extra.shape[1]):
-                row[pdfs + column] = -heard.scale * heard.extra[frame, column]
+            lane, asked = _score_frame(heard, frame, lane, asked, links.step, middle)
             best = np.float32(_INF)
-            for i in range(used, end):
-                arc = links.arc[i]
-                column = arcs.column[arc]
-                if row[column] == -_INF and column < pdfs:
-                    _score(heard, column)
-                    row[column], heard.asked[asked] = heard.costs[column, lane], column
-                    asked += 1
-                total = links.slack[i] + arcs.cost[arc] + row[column]
-                links.slack[i] = total
+            for i in range(middle):
+                links.acoustic[i] = heard.row[links.step[i]]
+                total = links.slack[i] = links.slack[i] + links.acoustic[i]
                 best = total if total < best else best
-            cutoff = np.float32(best + beam)
-            end = _within(links, used, end, cutoff)
-            count = _enter(arcs, row, tokens, links, used, end)
-            frame, lane = frame + 1, lane + 1
-        middle = end
-        count, end, status = _close(arcs, tokens, count, cutoff, links, middle)
+            middle = _within(links, middle, best + beam, tokens.slot)
+            count = _enter(tokens, links, middle)
+            frame += 1
+        count, end, status = _close(arcs, tokens, count, best + beam, links, middle, room)
         if status == DONE and arcs.edge >= 0 and tokens.slot[arcs.edge]:
             status = AT_EDGE
         if status == DONE and count > 0:
-            step = 2 * counts[FRAMES] + 1
-            counts[LINKS] = _keep(tokens, links, used, middle, end, step, limits.depth)
+            _keep(tokens, links, middle, end, limits.depth, lattice, counts)
             counts[FRAMES], counts[TOKENS] = counts[FRAMES] + 1, count
             for i in range(count):
                 best = tokens.new_cost[i + 1] if tokens.new_cost[i + 1] < best else best
@@ -148,10 +134,41 @@ def pass_tokens(
     return DONE
 
 
-def _score(heard: Acoustics, pdf: int) -> None:
-    fits = score_block(heard.packed, heard.first_row[pdf], heard.first_row[pdf + 1], heard.block)
-    fits = maximum(fits + splat(heard.offsets[pdf]), splat(NEVER))  # which replaces NaN
-    store(heard.costs, pdf * LANES, maximum(fits * splat(-heard.scale), splat(NEVER)))
+def _score_frame(
+    heard: Acoustics, frame: int, lane: int, asked: int, columns: Int32s, count: int
+) -> tuple[int, int]:
+    """Fills `heard.row` for `count` columns. Returns the next lane, and the pdfs asked for so far."""
+    row, pdfs, scored = heard.row, len(heard.offsets), asked
+    for column in range(heard.extra.shape[1]):
+        row[pdfs + column] = -heard.scale * heard.extra[frame, column]
+    if heard.muted[frame]:
+        for pdf in range(pdfs):
+            row[pdf] = -heard.scale * heard.muted_scores[pdf]
+        return LANES, 0
+    if lane == LANES:
+        fill_block(heard.frames, frame, heard.block)
+        lane = scored = asked = 0
+        if count > _DENSE * pdfs:
+            asked = pdfs
+        for pdf in range(pdfs):
+            row[pdf], heard.asked[pdf] = -_INF, pdf
+    for i in range(count if asked < pdfs else 0):
+        if row[columns[i]] == -_INF and columns[i] < pdfs:
+            row[columns[i]], heard.asked[asked] = 0, columns[i]
+            asked += 1
+    width = heard.packed.shape[1]
+    for i in range(scored, asked):
+        pdf = heard.asked[i]
+        first, stop = heard.first_row[pdf], heard.first_row[pdf + 1]
+        if asked < pdfs:
+            for at in range(first * width, min(first + 8, stop) * width, LANES):
+                prefetch(heard.packed, at)
+        fits = score_block(heard.packed, first, stop, heard.block)
+        fits = maximum(fits + splat(heard.offsets[pdf]), splat(NEVER))  # which replaces NaN
+        store(heard.costs, pdf * LANES, maximum(fits * splat(-heard.scale), splat(NEVER)))
+    for i in range(asked):
+        row[heard.asked[i]] = heard.costs[heard.asked[i], lane]
+    return lane + 1, asked
 
 
 def _widths(costs: Float32s, count: int, limits: Limits) -> tuple[np.float32, np.float32]:
@@ -185,14 +202,19 @@ def _count_below(costs: Float32s, count: int, limit: np.float32) -> int:
 
 
 def _list_arcs(
-    first: Int32s, tokens: Tokens, count: int, width: np.float32, links: Links, end: int
+    arcs: Arcs, tokens: Tokens, count: int, width: np.float32, links: Links, room: int
 ) -> int:
-    """Adds a link for each active token's arcs. Returns their end, or -1 for want of room."""
+    """Makes a link for each active token's arcs, with its column for a step.
+
+    Returns their number, or -1 for want of room.
+    """
+    end = 0
     for i in range(count):
         state, cost = tokens.state[i], tokens.cost[i]
-        arc = first[2 * state]
-        fan = (first[2 * state + 1] - arc) * (cost < width)
-        if end + fan + _FAN > len(links.arc):
+        prefetch(arcs.first, 2 * tokens.state[min(i + _AHEAD, count - 1)])
+        arc = arcs.first[2 * state]
+        fan = (arcs.first[2 * state + 1] - arc) * (cost < width)
+        if end + fan + _FAN > room:
             return -1
         for j in range(_FAN):
             links.arc[end + j] = arc + j
@@ -201,25 +223,30 @@ def _list_arcs(
         for j in range(_FAN, fan):
             links.arc[end + j], links.slack[end + j] = arc + j, cost
         end += fan
+    for i in range(end):
+        at = 3 * links.arc[i]
+        prefetch(arcs.fields, 3 * links.arc[min(i + _AHEAD, end - 1)])
+        target, column, cost = arcs.fields[at], arcs.fields[at + 1], arcs.costs[at + 2]
+        links.target[i], links.step[i], links.slack[i] = target, column, links.slack[i] + cost
     return end
 
 
-def _within(links: Links, start: int, stop: int, cutoff: np.float32) -> int:
-    end = start
-    for i in range(start, stop):
-        total = links.slack[i]
-        links.arc[end], links.slack[end] = links.arc[i], total
+def _within(links: Links, count: int, cutoff: np.float32, slots: Int32s) -> int:
+    end = 0
+    for i in range(count):
+        arc, target, total = links.arc[i], links.target[i], links.slack[i]
+        prefetch(slots, target)
+        links.arc[end], links.target[end] = arc, target
+        links.slack[end], links.acoustic[end] = total, links.acoustic[i]
         end += total < cutoff
     return end
 
 
-def _enter(arcs: Arcs, row: Float32s, tokens: Tokens, links: Links, start: int, stop: int) -> int:
+def _enter(tokens: Tokens, links: Links, stop: int) -> int:
     """Makes a token for each of the links' targets, and returns their number."""
     count = 0
-    for i in range(start, stop):
-        arc, total = links.arc[i], links.slack[i]
-        state = links.target[i] = arcs.target[arc]
-        links.acoustic[i] = row[arcs.column[arc]]
+    for i in range(stop):
+        state, total = links.target[i], links.slack[i]
         tokens.new_cost[count + 1] = _INF
         slot = tokens.slot[state]
         count += slot == 0
@@ -232,18 +259,25 @@ def _enter(arcs: Arcs, row: Float32s, tokens: Tokens, links: Links, start: int, 
 
 
 def _close(
-    arcs: Arcs, tokens: Tokens, count: int, cutoff: np.float32, links: Links, end: int
+    arcs: Arcs, tokens: Tokens, count: int, cutoff: np.float32, links: Links, end: int, room: int
 ) -> tuple[int, int, int]:
     """Follows epsilons. The new links are the queue of tokens whose cost has fallen.
 
     Returns the number of tokens, the end of the links, and a status.
     """
-    entered, start = count, end
-    turn = 0
+    entered, start, turn = 0, end, 0
+    for slot in range(1, count + 1):  # few states have epsilons; their tokens are listed first
+        prefetch(arcs.first, 2 * tokens.new_state[min(slot + _AHEAD, count)])
+        state = tokens.new_state[slot]
+        tokens.leaving[entered] = slot
+        entered += 1 if arcs.first[2 * state + 1] < arcs.first[2 * state + 2] else 0
+    for i in range(entered):
+        prefetch(arcs.fields, 3 * arcs.first[2 * tokens.new_state[tokens.leaving[i]] + 1])
     while turn < entered + end - start:
         turn += 1
-        slot = turn
-        if turn > entered:
+        if turn <= entered:
+            slot = tokens.leaving[turn - 1]
+        else:
             link = start + turn - entered - 1
             slot = tokens.slot[links.target[link]]
             if tokens.new_link[slot] != link:
@@ -252,10 +286,10 @@ def _close(
                 return count, end, NEGATIVE_CYCLE
         state = tokens.new_state[slot]
         for arc in range(arcs.first[2 * state + 1], arcs.first[2 * state + 2]):
-            total, target = tokens.new_cost[slot] + arcs.cost[arc], arcs.target[arc]
+            total, target = tokens.new_cost[slot] + arcs.costs[3 * arc + 2], arcs.fields[3 * arc]
             if not total < cutoff:
                 continue
-            if end == len(links.arc):
+            if end == room:
                 return count, end, FULL
             links.arc[end], links.target[end] = arc, target
             links.slack[end], links.acoustic[end] = total, 0
@@ -273,20 +307,27 @@ def _close(
 
 
 def _keep(
-    tokens: Tokens, links: Links, start: int, middle: int, stop: int, step: int, depth: float
-) -> int:
+    tokens: Tokens,
+    links: Links,
+    middle: int,
+    stop: int,
+    depth: float,
+    lattice: Links,
+    counts: Int64s,
+) -> None:
     """Ends a frame whose epsilons begin at `middle`. Keeps the links with a slack up to `depth`."""
-    end = start
-    for i in range(start, stop):
-        slot = tokens.slot[links.target[i]]
+    end, step = counts[LINKS], 2 * counts[FRAMES] + 1
+    for i in range(stop):
+        target = links.target[i]
+        slot = tokens.slot[target]
         least = np.float32(WORSE) * np.float32(tokens.new_link[slot] != i)
         slack = links.slack[i] - tokens.new_cost[slot]
         slack = slack if slack > least else least
-        links.arc[end], links.target[end] = links.arc[i], links.target[i]
-        links.acoustic[end], links.slack[end] = links.acoustic[i], slack
-        links.step[end] = step + (i >= middle)
+        lattice.arc[end], lattice.target[end] = links.arc[i], target
+        lattice.acoustic[end], lattice.slack[end] = links.acoustic[i], slack
+        lattice.step[end] = step + (i >= middle)
         end += slack <= np.float32(depth)
-    return end
+    counts[LINKS] = end
 
 
 @kernel
