@@ -9,10 +9,11 @@ import numpy as np
 from kaldi_mel.adapt.mismatch import smoothing_for
 from kaldi_mel.adapt.mllr import free_columns
 from kaldi_mel.adapt.speech import Block, Source, Speech
-from kaldi_mel.model.arrays import Floats, identity_transform, triangle_index, weighted_grams
+from kaldi_mel.model.arrays import Floats, identity_transform, triangle_index
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.profile import Profile
-from kaldi_mel.model.stats import tiles
+from kaldi_mel.model.solvers import sweep_rows, weighted_grams
+from kaldi_mel.model.stats import expected_rows
 from kaldi_mel.options import TRANSFORM_KINDS, MethodOptions
 
 SWEEPS = 40  # over the rows, as in Kaldi
@@ -54,14 +55,12 @@ def accumulate_fmllr(
     total = FmllrStats(0, np.zeros((dim, dim + 1, dim + 1)), np.zeros((dim, dim + 1)))
     for expanded, pdfs in blocks:
         weights = np.ones(len(pdfs)) if pdf_weights is None else pdf_weights[pdfs]
-        targets = np.zeros_like(expanded)  # each frame's posterior average of the packed Gaussians
-        for tile in tiles(gmms, expanded, np.where(weights > 0, pdfs, -1)):
-            targets[tile.rows] = tile.posteriors.transpose(1, 2, 0) @ tile.packed
-        rows = np.flatnonzero(weights > 0)
-        targets = targets[rows, :-1] * weights[rows, None].astype(np.float32)
-        found = _weighted_stats(
-            expanded[rows, :dim], targets[:, :dim], -2 * targets[:, dim:], weights.sum()
-        )
+        targets = expected_rows(gmms, expanded, np.where(weights > 0, pdfs, -1))
+        points = expanded[:-1, :dim]
+        if pdf_weights is not None:
+            rows = np.flatnonzero(weights > 0)
+            points, targets = points[rows], targets[rows] * weights[rows, None].astype(np.float32)
+        found = _weighted_stats(points, targets[:, :dim], -2 * targets[:, dim:-1], weights.sum())
         total = total.plus(found, 1)
     return total
 
@@ -84,30 +83,22 @@ def solve_fmllr(
     """Maximises the objective one row at a time. It and `start` have shape (dim, dim + 1)."""
     dim = len(stats.moment)
     rows, columns = np.arange(dim)[:, None], free_columns(kind, dim)
-    transform = identity_transform(dim) if start is None else start.copy()
+    transform = (
+        identity_transform(dim) if start is None else np.array(start, dtype=float, order="C")
+    )
     if kind == "bias":
         slope = stats.moment[:, -1] - np.einsum("ij,ij->i", stats.gram[:, -1], transform)
         transform[:, -1] += slope / stats.gram[:, -1, -1]
         return transform
-    within = (rows[:, :, None], columns[:, :, None], columns[:, None, :])
-    inverse_gram = np.zeros_like(stats.gram)
-    inverse_gram[within] = np.linalg.inv(stats.gram[within])
-    centres = (inverse_gram @ stats.moment[:, :, None])[:, :, 0]
-    cofactors = np.zeros((dim, dim + 1))  # of the square part, over its determinant
-    # The loop's time goes to calls, not to arithmetic: hence views made once, and `dot`, not `@`.
-    laters = [cofactors[row + 1 :] for row in range(dim)]
-    views = list(zip(transform, cofactors, laters, inverse_gram, centres, strict=True))
-    frames = float(stats.frames)
+    if kind == "full":
+        inverse_gram = np.linalg.inv(stats.gram)
+    else:
+        within = (rows[:, :, None], columns[:, :, None], columns[:, None, :])
+        inverse_gram = np.zeros(stats.gram.shape)
+        inverse_gram[within] = np.linalg.inv(stats.gram[within])
+    centres = (inverse_gram @ stats.moment[:, :, None])[:, :, 0].copy()
     for _ in range(1 if kind == "diag" else sweeps):
-        cofactors[:, :-1] = np.linalg.inv(transform[:, :-1]).T
-        for row, cofactor, later, inverse, centre in views:
-            direction = inverse.dot(cofactor)
-            a, b = float(cofactor.dot(direction)), float(cofactor.dot(centre))
-            # Of the two roots, the one that agrees with b in sign has the higher objective.
-            root = (b * b + 4 * a * frames) ** 0.5
-            step = ((root if b >= 0 else -root) - b) / (2 * a)
-            np.add(centre, step * direction, out=row)
-            later -= later.dot(row)[:, None].dot(cofactor[None] / (step * a + b))
+        sweep_rows(transform, inverse_gram, centres, float(stats.frames))
     return transform
 
 

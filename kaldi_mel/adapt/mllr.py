@@ -23,12 +23,11 @@ from kaldi_mel.model.arrays import (
     run_starts,
     sum_by,
     triangle_index,
-    weighted_grams,
 )
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.model.profile import MeanTransforms, Profile
-from kaldi_mel.model.solvers import solve_triangles
+from kaldi_mel.model.solvers import solve_triangles, weighted_grams
 from kaldi_mel.model.stats import Stats
 from kaldi_mel.options import TRANSFORM_KINDS, MethodOptions
 
@@ -45,7 +44,7 @@ _SAMPLE = 4000  # Gaussians that stand for the whole model in S
 class Equations:
     """Row i of the change to the transform solves `gram[i] @ row = moment[i]`."""
 
-    gram: Floats  # (dim, pairs): upper triangles, in the order of `pair_products`
+    gram: Floats  # (dim, pairs): upper triangles, row by row
     moment: Floats  # (dim, dim + 1)
 
     def __add__(self, other: "Equations") -> "Equations":

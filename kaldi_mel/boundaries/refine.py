@@ -8,8 +8,11 @@ the states are coupled only by their order, and forward-backward runs over state
 import numpy as np
 
 from kaldi_mel.boundaries.path import AlignedSpeech
-from kaldi_mel.model.arrays import Floats, Ints, run_starts
-from kaldi_mel.model.gmm import Gmms, expand_frames
+from kaldi_mel.compiled.kernel import kernel
+from kaldi_mel.compiled.types import Float32Rows, Float32s, Float64Rows, Float64s, Int64s
+from kaldi_mel.compiled.vectors import LANES, load, splat_at, store
+from kaldi_mel.model.arrays import Floats, Ints
+from kaldi_mel.model.gmm import Gmms
 
 # These three were chosen on TIMIT and VoxAngeles together, in the middle of a broad optimum.
 ACOUSTIC_SCALE = 0.05
@@ -18,9 +21,9 @@ REACH = 16  # frames that a state's start may move, either way
 
 _MOST_EVIDENCE = 4.0  # scaled nats a frame, against the best path; keeps every product finite
 _TINY = 1e-300
-_SCORED_FRAMES = 320  # scored at a time, against the states that begin in them
 # States held in memory at a time, and those on either side that give a block its context.
 _BLOCK_STATES, _MARGIN_STATES = 4096, 256
+_WIDTH = 2 * REACH + 1
 _OFFSETS = np.arange(-REACH, REACH + 1)
 
 
@@ -33,7 +36,7 @@ def boundary_posteriors(speech: AlignedSpeech, gaussians: Gmms) -> Floats:
     begins_phone = np.zeros(count, dtype=bool)
     begins_phone[np.searchsorted(speech.states, speech.phones)] = True
     gaps = np.diff(speech.states)
-    gaps[np.searchsorted(speech.states, speech.utterances[1:]) - 1] = len(_OFFSETS)
+    gaps[np.searchsorted(speech.states, speech.utterances[1:]) - 1] = _WIDTH
     for start in range(0, count, _BLOCK_STATES):
         stop = min(start + _BLOCK_STATES, count)
         states = np.arange(max(start - _MARGIN_STATES, 0), min(stop + _MARGIN_STATES, count))
@@ -61,11 +64,17 @@ def _potentials(speech: AlignedSpeech, gaussians: Gmms, states: Ints, phones: In
     Returns shape (states, 2 REACH + 1).
     """
     starts, total = speech.states[states], len(speech.pdfs)
-    scores = np.zeros((len(states), len(_OFFSETS)))
-    edges = [*run_starts(starts // _SCORED_FRAMES).tolist(), len(states)]
-    for low, high in zip(edges[:-1], edges[1:], strict=True):
-        scores[low:high, 1:] = _leads(speech, gaussians, starts[low:high])
-    np.cumsum(scores, axis=1, out=scores)
+    if speech.frames.shape != (total, gaussians.dim) or speech.pdfs.max() >= gaussians.num_pdfs:
+        raise ValueError(
+            f"expected {total} frames and pdfs of the model, found {speech.frames.shape}"
+        )
+    low, high = max(starts[0] - REACH, 0), min(starts[-1] + REACH, total)
+    frames = np.ascontiguousarray(speech.frames[low:high], dtype=np.float32)
+    columns = np.zeros((gaussians.dim + 1, REACH + high - low + REACH + LANES), dtype=np.float32)
+    columns[:-1, REACH : REACH + high - low] = frames.T
+    pdfs, scores = speech.pdfs[low:high].astype(np.int64), np.empty((len(states), _WIDTH))
+    fits = np.empty(2 * _WIDTH + 2 * LANES, dtype=np.float32)
+    _sum_leads(gaussians.packed, frames, columns, pdfs, starts.astype(np.int64) - low, fits, scores)
     positions, rows = starts[:, None] + _OFFSETS, phones - states[0]
     scores[rows] += CHANGE_WEIGHT * speech.change.take(positions[rows], mode="clip")
     scores -= scores[:, REACH, None].copy()
@@ -78,21 +87,51 @@ def _potentials(speech: AlignedSpeech, gaussians: Gmms, states: Ints, phones: In
     return potentials
 
 
-def _leads(speech: AlignedSpeech, gaussians: Gmms, starts: Ints) -> Floats:
-    """How much better than each state its predecessor fits the frames around the state's start.
+@kernel
+def _sum_leads(
+    packed: Float32Rows,
+    frames: Float32Rows,
+    columns: Float32Rows,
+    pdfs: Int64s,
+    starts: Int64s,
+    fits: Float32s,
+    out: Float64Rows,
+) -> None:
+    """How much better than each state its predecessor fits, summed up to each start of the state.
 
-    Returns scaled log-likelihood ratios of shape (states, 2 REACH).
+    `columns` has the frames from column REACH on. Its last row gets their fit on the best path.
     """
-    low, high = max(starts[0] - REACH, 0), min(starts[-1] + REACH, len(speech.pdfs))
-    expanded = expand_frames(speech.frames[low:high])[:-1]
-    pdfs = speech.pdfs[np.append(max(starts[0] - 1, 0), starts)]
-    fits = gaussians.packed[pdfs] @ expanded.T
-    fits -= np.einsum("fd,fd->f", gaussians.packed[speech.pdfs[low:high]], expanded)
-    fits *= ACOUSTIC_SCALE
-    np.clip(fits, -_MOST_EVIDENCE, _MOST_EVIDENCE, out=fits)
-    cells = (starts - low + np.arange(len(starts)) * (high - low))[:, None] + _OFFSETS[:-1]
-    leads: Floats = (fits[:-1] - fits[1:]).take(cells, mode="clip")
-    return leads
+    dim, width, length = frames.shape[1], packed.shape[1], columns.shape[1]
+    for frame in range(len(frames)):
+        fit = packed[pdfs[frame], 2 * dim]
+        for d in range(dim):
+            x = frames[frame, d]
+            fit += x * (packed[pdfs[frame], d] + x * packed[pdfs[frame], dim + d])
+        columns[dim, REACH + frame] = fit
+    for state in range(len(starts)):
+        start = starts[state]
+        before = pdfs[starts[state - 1] if state else max(start - 1, 0)] * width
+        own = pdfs[start] * width
+        for at in range(0, 2 * REACH, LANES):
+            path = load(columns, dim * length + start + at)
+            earlier = splat_at(packed, before + 2 * dim) - path
+            later = splat_at(packed, own + 2 * dim) - path
+            for d in range(dim):
+                xs = load(columns, d * length + start + at)
+                earlier += xs * (
+                    splat_at(packed, before + d) + xs * splat_at(packed, before + dim + d)
+                )
+                later += xs * (splat_at(packed, own + d) + xs * splat_at(packed, own + dim + d))
+            store(fits, at, earlier)
+            store(fits, _WIDTH + LANES + at, later)
+        out[state, 0] = 0
+        for at in range(2 * REACH):
+            lead = _evidence(fits[at]) - _evidence(fits[_WIDTH + LANES + at])
+            out[state, at + 1] = out[state, at] + lead
+
+
+def _evidence(fit: float) -> float:
+    return min(max(ACOUSTIC_SCALE * fit, -_MOST_EVIDENCE), _MOST_EVIDENCE)
 
 
 def _marginals(potentials: Floats, gaps: Ints, wanted: Ints) -> Floats:
@@ -101,42 +140,36 @@ def _marginals(potentials: Floats, gaps: Ints, wanted: Ints) -> Floats:
     `potentials` has shape (rows, odd width), and `gaps`, shape (rows - 1,), holds the distances
     between the centres. Returns the rows `wanted`, shape (wanted, width).
     """
-    count, width = potentials.shape
-    # The backward pass is the forward pass in reversed time.
-    both = _mass_before(
-        np.concatenate([potentials, potentials[::-1, ::-1]]),
-        np.concatenate([[width], gaps, [width], gaps[::-1]]),
-    )
-    marginals = potentials[wanted] * both[wanted] * both[2 * count - 1 - wanted, ::-1]
+    width, gaps = potentials.shape[1], np.concatenate([[_WIDTH], gaps, [_WIDTH]]).astype(np.int64)
+    marginals = potentials.copy()
+    _weigh_by_neighbours(potentials, gaps, np.empty(3 * width), marginals)
+    marginals = marginals[wanted]
     marginals[:, width // 2] += _TINY
     normalised: Floats = (marginals / marginals.sum(axis=1, keepdims=True)).astype(np.float32)
     return normalised
 
 
-def _mass_before(potentials: Floats, gaps: Ints) -> Floats:
-    """The forward probability that a row's predecessor lies before each of the row's columns.
+@kernel
+def _weigh_by_neighbours(
+    potentials: Float64Rows, gaps: Int64s, below: Float64s, out: Float64Rows
+) -> None:
+    """Multiplies `out` by the probability that a row's predecessor lies before each column.
 
-    `gaps`, shape (rows,), is how far each row's centre lies after its predecessor's. One of a
-    whole width begins an independent chain, and all chains advance together. The result has the
-    shape of `potentials`, (rows, width).
+    Then it does the same in reversed time, for the successor. `gaps`, shape (rows + 1,), is how
+    far each row's centre lies after its predecessor's. One of a whole width begins a new chain.
     """
     count, width = potentials.shape
-    heads = np.flatnonzero(gaps >= width)
-    lengths = np.diff(heads, append=count)
-    longest_first = np.argsort(-lengths, kind="stable")
-    steps = np.arange(lengths.max())[:, None]
-    alive = steps < lengths[longest_first]
-    rows = (heads[longest_first] + steps)[alive]
-    potentials, shifts = potentials[rows], np.minimum(gaps[rows], width) - 1
-    # Beyond its own width, a predecessor's cumulative probability stays at one.
-    below = np.ones((len(heads), 2 * width))
-    windows = np.lib.stride_tricks.sliding_window_view(below, width, axis=1)
-    chains, result, at = np.arange(len(heads)), np.empty_like(potentials), 0
-    for size in alive.sum(axis=1).tolist():
-        step = slice(at, at := at + size)
-        result[rows[step]] = mass = windows[chains[:size], shifts[step]]
-        mass *= potentials[step]
-        mass += _TINY
-        mass.cumsum(axis=1, out=mass)
-        np.divide(mass, mass[:, -1:], out=below[:size, :width])
-    return result
+    for backward in range(2):
+        for at in range(2 * width):
+            below[at] = 1  # beyond its own width, a row's cumulative probability stays at one
+        for turn in range(count):
+            row = count - 1 - turn if backward else turn
+            gap, mass = gaps[row + backward], 0.0
+            for at in range(width):
+                column = width - 1 - at if backward else at
+                before = below[max(gap - 1 + at, 0)] if gap < width else 1.0
+                out[row, column] *= before
+                mass += before * potentials[row, column] + _TINY
+                below[2 * width + at] = mass
+            for at in range(width):
+                below[at] = below[2 * width + at] / mass

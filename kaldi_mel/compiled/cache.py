@@ -26,6 +26,11 @@ from kaldi_mel.console import log
 ENTRY = "entry"  # the one function that each kernel's code exports
 _PACKAGE = Path(__file__).parent
 _SEAL = hashlib.sha256().digest_size  # bytes of checksum before the code
+# Collecting garbage, and SciPy, which Numba imports if it can, would each add a fifth.
+_COMPILE = (
+    "import gc, os, sys; gc.disable(); sys.modules['scipy'] = None; "
+    "from kaldi_mel.compiled.compiler import main; main(sys.argv[1]); os._exit(0)"
+)
 _loaded: list[object] = []  # code lives as long as its engine
 
 
@@ -151,7 +156,7 @@ def _compiled(module: str) -> bytes:
     variables = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
     try:
         return subprocess.run(
-            [sys.executable, "-m", "kaldi_mel.compiled.compiler", module],
+            [sys.executable, "-c", _COMPILE, module],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             env=variables | {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"},

@@ -126,7 +126,7 @@ def module_of(function: FunctionType) -> Any:
 def main(module: str) -> None:
     importlib.import_module(module)
     # No kernel has a negative index, and allowing for one doubles the instructions of a search.
-    slicing.fix_index = lambda builder, index, size: index
+    slicing.fix_index = lambda _builder, index, _size: index
     # Numba would optimise each function again for each of its callers. `module_of` does it once.
     numba.config.OPT = type(numba.config.OPT)(0)
     numba.config.LOOP_VECTORIZE = False
@@ -135,7 +135,7 @@ def main(module: str) -> None:
     # LLVM ends a process whose code it cannot link. Let that be this one, and not a user's run.
     if not all(map(load, codes.values())):
         sys.exit("the compiled code has no entry")
-    print(json.dumps({name: code.hex() for name, code in codes.items()}))
+    print(json.dumps({name: code.hex() for name, code in codes.items()}), flush=True)
 
 
 if __name__ == "__main__":

@@ -65,6 +65,13 @@ def _all_packer(hints: Sequence[Any]) -> _Packer:
     return pack
 
 
+def _address(array: NDArray[Any]) -> int:
+    try:  # which takes a third of the time, but needs an array that is writable and not empty
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
+
+
 def _packer(hint: Any) -> _Packer:
     if hint in (int, bool, float):
         return lambda value, words: words.append(hint(value))
@@ -75,7 +82,7 @@ def _packer(hint: Any) -> _Packer:
     def pack(array: NDArray[Any], words: list[Any]) -> None:
         if array.dtype != dtype or array.ndim != dimensions or not array.flags.c_contiguous:
             raise TypeError(f"expected a contiguous {kind} array, found {array.dtype, array.shape}")
-        words.append(array.ctypes.data)
+        words.append(_address(array))
         words += array.shape
 
     return pack

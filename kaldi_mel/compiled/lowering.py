@@ -21,8 +21,10 @@ class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_VECTOR = _VectorType("Vector")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+_VECTOR, _DOUBLES = _VectorType("Vector"), _VectorType("Doubles")
+_VECTOR_OF = {types.float32: _VECTOR, types.float64: _DOUBLES}
+_LAYOUTS = {_VECTOR: _FLOATS, _DOUBLES: ir.VectorType(ir.DoubleType(), LANES)}
+register_model(_VectorType)(lambda owner, kind: models.PrimitiveModel(owner, kind, _LAYOUTS[kind]))
 
 
 def _operation(result: Any, emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -41,17 +43,34 @@ def _operation(result: Any, emit: Callable[..., Any]) -> Callable[..., Any]:
 def _plain(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """An array as its first element's address, an index in 64 bits, and a float in 32."""
     if isinstance(kind, types.Array):
-        if kind.dtype != types.float32 or kind.layout != "C":
-            raise TypeError(f"expected a contiguous float32 array, found {kind}")
+        if kind.dtype not in _VECTOR_OF or kind.layout != "C":
+            raise TypeError(f"expected a contiguous array of floats, found {kind}")
         return context.make_array(kind)(context, builder, value).data
-    if kind == _VECTOR:
+    if kind in _LAYOUTS:
         return value
     wanted = types.int64 if isinstance(kind, types.Integer) else types.float32
     return context.cast(builder, value, kind, wanted)
 
 
-def _place(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index], inbounds=True), _FLOATS.as_pointer())
+def _place(builder: Any, data: Any, index: Any, layout: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index], inbounds=True), layout.as_pointer())
+
+
+def _load(array: Any, index: Any) -> Any:
+    kind = _VECTOR_OF[array.dtype]
+    read = _operation(
+        kind, lambda b, data, at: b.load(_place(b, data, at, _LAYOUTS[kind]), align=4)
+    )
+    return read(array, index)
+
+
+def _store(array: Any, index: Any, vector: Any) -> Any:
+    if vector != _VECTOR_OF[array.dtype]:
+        raise TypeError(f"expected a vector of {array.dtype}")
+    write = _operation(
+        types.none, lambda b, data, at, x: b.store(x, _place(b, data, at, x.type), 4)
+    )
+    return write(array, index, vector)
 
 
 def _splat(builder: Any, value: Any) -> Any:
@@ -118,8 +137,6 @@ def _log(builder: Any, x: Any) -> Any:
     return _fused(builder, ratio, series, whole)
 
 
-_load = _operation(_VECTOR, lambda b, data, at: b.load(_place(b, data, at), align=4))
-_store = _operation(types.none, lambda b, data, at, x: b.store(x, _place(b, data, at), align=4))
 _splat_at = _operation(_VECTOR, lambda b, data, at: _splat(b, b.load(b.gep(data, [at], True))))
 
 # Numba reads the number of arguments from each function's signature.
@@ -149,11 +166,14 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 def _overload(symbols: Sequence[Callable[..., Any]], instruction: str) -> None:
-    typed = _operation(_VECTOR, lambda b, x, y: getattr(b, instruction)(x, y, flags=_FUSED))
-    apply = intrinsic(lambda _, first, second: typed(first, second))
+    def emit(builder: Any, first: Any, second: Any) -> Any:
+        return getattr(builder, instruction)(first, second, flags=_FUSED)
+
+    apply = intrinsic(lambda _, first, second: _operation(first, emit)(first, second))
 
     def choose(first, second):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return (lambda first, second: apply(first, second)) if first == second == _VECTOR else None
+        is_ours = first == second and first in _LAYOUTS
+        return (lambda first, second: apply(first, second)) if is_ours else None
 
     for symbol in symbols:
         overload(symbol, jit_options={"forceinline": True})(choose)

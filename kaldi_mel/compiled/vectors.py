@@ -2,6 +2,8 @@
 
 These definitions say what each operation means. In a kernel, `lowering.py` makes each of them
 vector instructions, which the compiler's own vectoriser does not find for a tile of sums.
+
+`load`, `store` and those three operators also take double precision, which does not mix with single.
 """
 
 from typing import Any

@@ -9,8 +9,6 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
-_BATCH = 768  # rows whose outer products are held at once; chosen by timing
-
 
 def offsets_of(sizes: Ints) -> Ints:
     """Where each run of `sizes` starts, and where the last one ends. Shape (n,) to (n + 1,)."""
@@ -76,39 +74,8 @@ def compose(second: Floats | None, first: Floats | None) -> Floats | None:
     return both
 
 
-def pair_products(rows: Floats) -> Floats:
-    """The upper triangle of each row's outer product. Shape (n, d) to (d(d+1)/2, n)."""
-    columns = np.ascontiguousarray(rows.T)
-    dim = len(columns)
-    products = np.empty((dim * (dim + 1) // 2, len(rows)), dtype=rows.dtype)
-    start = 0
-    for i in range(dim):
-        np.multiply(columns[i], columns[i:], out=products[start : start + dim - i])
-        start += dim - i
-    return products
-
-
-def weighted_grams(rows: Floats, weights: Floats) -> Floats:
-    """For each column of `weights`, the weighted sum of the outer products of [row, 1].
-
-    Shapes (n, dim) and (n, columns) give (columns, pairs): upper triangles, in the order of
-    `pair_products`. Products are taken in single precision, and batches summed in double.
-    """
-    (count, dim), columns = rows.shape, weights.shape[1]
-    extended = np.ones((dim + 1, count), dtype=np.float32)
-    extended[:-1] = rows.T
-    # BLAS works on eight columns at a time, and is slow on a remainder.
-    padded = np.zeros((count, -(-columns // 8) * 8), dtype=np.float32)
-    padded[:, :columns] = weights
-    total = np.zeros(((dim + 1) * (dim + 2) // 2, padded.shape[1]))
-    for start in range(0, count, _BATCH):
-        batch = slice(start, start + _BATCH)
-        total += pair_products(extended[:, batch].T) @ padded[batch]
-    return np.ascontiguousarray(total[:, :columns].T)
-
-
 def triangle_index(dim: int) -> Ints:
-    """Where each entry of a symmetric matrix lies in `pair_products`. Shape (dim, dim)."""
+    """Where each entry of a symmetric matrix lies in its upper triangle, row by row. Shape (dim, dim)."""
     low, high = np.sort(np.indices((dim, dim)), axis=0)
     index: Ints = low * dim - low * (low - 1) // 2 + high - low
     return index

@@ -1,17 +1,23 @@
 """Per-Gaussian statistics of aligned frames."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from kaldi_mel.model.arrays import Bools, Floats, Ints, padded_ranges, run_starts
-from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.compiled.kernel import kernel
+from kaldi_mel.compiled.types import Float32Rows, Float32s, Float64Rows, Float64s, Int32s, Int64s
+from kaldi_mel.compiled.vectors import LANES, exp, load, prefetch, splat, store, total
+from kaldi_mel.model.arrays import Bools, Floats, Ints
+from kaldi_mel.model.gmm import NEVER, Gmms
 
 # These save time, and were chosen so as to change no result beyond rounding.
 MIN_COUNT = 1e-3  # frames; a Gaussian with less counts as unseen
-_TILE_FRAMES = 1536  # frames; few enough to stay in the processor's cache
-_FLOOR = -50  # nats, of a posterior; keeps denormal numbers, which are slow, out of the products
+_LEAST_POSTERIOR = 1e-8  # of a Gaussian that takes a share of a frame
+_SUMMED = 256  # frames that are summed in single precision before double takes over
+
+_FITS, _TARGETS, _SUMS, _DOMINANT_SUMS = range(4)  # what `_visit` finds
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,90 +67,146 @@ def no_stats(dim: int) -> Stats:
     return Stats(np.zeros(0, dtype=np.int64), np.zeros((0, 2 * dim + 1)))
 
 
-@dataclass(frozen=True, eq=False)
-class Tile:
-    """Pdfs with similar numbers of frames and Gaussians, padded to one shape.
-
-    Padding points at the extra last row of the expanded frames or of the packed model.
-    """
-
-    rows: Ints  # (pdfs, frames)
-    gaussians: Ints  # (pdfs, components)
-    frames: Floats  # (pdfs, frames, 2 dim + 1)
-    packed: Floats  # (pdfs, components, 2 dim + 1)
-    posteriors: Floats  # (components, pdfs, frames)
-    log_likelihoods: Floats  # (pdfs, frames), zero in the padding
-
-
-def tiles(gmms: Gmms, expanded: Floats, pdfs: Ints) -> Iterator[Tile]:
-    """Gaussian posteriors of frames within their aligned pdfs. A pdf below 0 skips its frame.
+def accumulate(gmms: Gmms, expanded: Floats, pdfs: Ints, *, dominant: bool = False) -> Stats:
+    """Statistics of frames within their aligned pdfs. A pdf below 0 skips its frame.
 
     `expanded` has shape (frames + 1, 2 dim + 1), as from `expand_frames`, and `pdfs` (frames,).
-    Hundreds of small mixtures become a few batched matrix products.
-    """
-    order = np.argsort(pdfs.astype(np.int16) if gmms.num_pdfs < 2**15 else pdfs, kind="stable")
-    order = order[np.count_nonzero(pdfs < 0) :]
-    starts = run_starts(pdfs[order])
-    seen, lengths = pdfs[order[starts]], np.diff(starts, append=len(order))
-    order = np.append(order, len(expanded) - 1)
-    sizes = gmms.sizes[seen]
-    for members in _alike(lengths, sizes):
-        rows = order[padded_ranges(starts[members], lengths[members], len(order) - 1)]
-        gaussians = padded_ranges(gmms.offsets[seen[members]], sizes[members], len(gmms.weights))
-        frames, packed = expanded.take(rows, axis=0), gmms.packed.take(gaussians, axis=0)
-        scores = np.empty((gaussians.shape[1], *rows.shape), dtype=np.float32)
-        np.matmul(packed, frames.transpose(0, 2, 1), out=scores.transpose(1, 0, 2))
-        peak = np.maximum.reduce(scores)
-        scores -= peak
-        np.maximum(scores, np.full_like(peak, _FLOOR), out=scores)  # a scalar would be slower
-        total = np.add.reduce(np.exp(scores, out=scores))
-        scores /= total
-        log_likelihoods = (peak + np.log(total)) * frames[:, :, -1]
-        yield Tile(rows, gaussians, frames, packed, scores, log_likelihoods)
-
-
-def _alike(lengths: Ints, sizes: Ints) -> Iterator[Ints]:
-    """Groups of pdfs that need little padding. Long runs of frames are matched more closely.
-
-    `lengths`, in frames, and `sizes`, in Gaussians, have shape (pdfs,).
-    """
-    octaves = np.log2(lengths)
-    shapes = np.ceil(np.maximum(octaves, 3 * octaves - 8)) * 64
-    shapes += np.ceil(np.log2(np.maximum(sizes / 11, 1)))
-    order = np.argsort(shapes, kind="stable")
-    bounds = [*run_starts(shapes[order].astype(int)).tolist(), len(order)]
-    for low, high in zip(bounds[:-1], bounds[1:], strict=True):
-        step = -(-_TILE_FRAMES // int(lengths[order[low]]))
-        for start in range(low, high, step):
-            yield order[start : min(start + step, high)]
-
-
-def accumulate(gmms: Gmms, expanded: Floats, pdfs: Ints, *, dominant: bool = False) -> Stats:
-    """Statistics of frames aligned to `pdfs`, in the shapes that `tiles` takes.
-
     With `dominant`, each frame goes wholly to its best Gaussian.
     """
-    gaussians, moments, total = [], [], 0.0
-    for tile in tiles(gmms, expanded, pdfs):
-        posteriors = tile.posteriors
-        if dominant:
-            components = np.arange(len(posteriors))[:, None, None]
-            posteriors = (posteriors.argmax(axis=0) == components).astype(np.float32)
-        sums = posteriors.transpose(1, 0, 2) @ tile.frames
-        seen = np.flatnonzero(sums[:, :, -1] > MIN_COUNT)
-        gaussians.append(tile.gaussians.take(seen))
-        moments.append(sums.reshape(-1, sums.shape[2]).take(seen, axis=0))
-        total += float(tile.log_likelihoods.sum(dtype=np.float64))
-    if not gaussians:
-        return no_stats(gmms.dim)
-    index = np.concatenate(gaussians)
-    order = np.argsort(index)
-    return Stats(index[order], np.concatenate(moments).take(order, axis=0).astype(float), total)
+    found = _visited(gmms, expanded, pdfs, _DOMINANT_SUMS if dominant else _SUMS)
+    return Stats(found.gaussians, found.moments, float(found.fits.sum()))
 
 
 def aligned_log_likelihoods(gmms: Gmms, expanded: Floats, pdfs: Ints) -> Floats:
-    """Each frame's log-likelihood under its aligned pdf, shape (frames,). See `tiles`."""
-    result = np.zeros(len(expanded))
-    for tile in tiles(gmms, expanded, pdfs):
-        result[tile.rows] = tile.log_likelihoods
-    return result[:-1]
+    """Each frame's log-likelihood under its aligned pdf, shape (frames,). See `accumulate`."""
+    return _visited(gmms, expanded, pdfs, _FITS).fits
+
+
+def expected_rows(gmms: Gmms, expanded: Floats, pdfs: Ints) -> Floats:
+    """Each frame's posterior mean of the rows of `Gmms.packed`, shape (frames, 2 dim + 1).
+
+    See `accumulate`. A skipped frame's row is arbitrary.
+    """
+    return _visited(gmms, expanded, pdfs, _TARGETS).targets[:, : expanded.shape[1]]
+
+
+class _Found(NamedTuple):
+    fits: Float64s  # (frames,)
+    targets: Float32Rows  # (frames, whole vectors)
+    gaussians: Int64s  # (seen,)
+    moments: Float64Rows  # (seen, 2 dim + 1)
+
+
+class _Scratch(NamedTuple):
+    frame: Float32s  # (whole vectors,), one frame and then zeros
+    mask: Float32s  # ones in the place of that frame
+    shares: Float32s  # of the Gaussians of one pdf, and a vector more
+    sums: Float32Rows  # (Gaussians of one pdf, whole vectors)
+
+
+def _visited(gmms: Gmms, expanded: Floats, pdfs: Ints, wanted: int) -> _Found:
+    packed, count, most = gmms.packed, len(pdfs), int(gmms.sizes.max(initial=0))
+    width = packed.shape[1]
+    if expanded.shape != (count + 1, width) or pdfs.max(initial=-1) >= gmms.num_pdfs:
+        raise ValueError(
+            f"expected {count + 1} rows of {width} and pdfs below {gmms.num_pdfs}, "
+            f"found shape {expanded.shape} and pdfs up to {pdfs.max(initial=-1)}"
+        )
+    if width < LANES:  # a row's last vector runs on into the next rows, so there must be enough
+        packed, expanded = (np.pad(rows, ((0, LANES), (0, 0))) for rows in (packed, expanded))
+    order = pdfs.astype(np.int16 if gmms.num_pdfs < 2**15 else np.int32).argsort(kind="stable")
+    whole = -(-width // LANES) * LANES
+    room = min(len(gmms.weights), most * count) if wanted >= _SUMS else 0
+    found = _Found(
+        np.zeros(count),
+        np.empty((count if wanted == _TARGETS else 0, whole), dtype=np.float32),
+        np.empty(room, dtype=np.int64),
+        np.empty((room, width)),
+    )
+    frame, shares = np.empty(whole, dtype=np.float32), np.empty(most + LANES, dtype=np.float32)
+    mask, sums = (np.arange(whole) < width).astype("f4"), np.zeros((most, whole), dtype=np.float32)
+    frames, own = np.ascontiguousarray(expanded, dtype=np.float32), pdfs.astype(np.int32)
+    scratch = _Scratch(frame, mask, shares, sums)
+    seen = _visit(packed, gmms.offsets, frames, own, order, wanted, scratch, found)
+    found.gaussians.resize(seen, refcheck=False)
+    found.moments.resize((seen, width), refcheck=False)
+    return found
+
+
+@kernel
+def _visit(
+    packed: Float32Rows,
+    offsets: Int64s,
+    frames: Float32Rows,
+    pdfs: Int32s,
+    order: Int64s,
+    wanted: int,
+    scratch: _Scratch,
+    found: _Found,
+) -> int:
+    """Takes the frames in `order`, which is that of their pdfs. Returns the Gaussians seen."""
+    x, shares, sums = scratch.frame, scratch.shares, scratch.sums
+    width, whole = packed.shape[1], len(x)
+    seen = summed = 0
+    for i in range(len(order)):
+        frame = order[i]
+        pdf = pdfs[frame]
+        if pdf < 0:
+            continue
+        first, size = offsets[pdf], offsets[pdf + 1] - offsets[pdf]
+        following = order[min(i + 1, len(order) - 1)]
+        is_last = i + 1 == len(order) or pdfs[following] != pdf
+        for at in range(0, whole, LANES):
+            prefetch(frames, order[min(i + 4, len(order) - 1)] * width + at)
+            store(x, at, load(frames, frame * width + at) * load(scratch.mask, at))
+        peak, best = np.float32(NEVER), 0
+        for g in range(size):
+            products = splat(0.0)
+            for at in range(0, whole, LANES):
+                prefetch(packed, (offsets[pdfs[following]] + g) * width + at)
+                products += load(x, at) * load(packed, (first + g) * width + at)
+            shares[g] = total(products)
+            peak, best = (shares[g], g) if shares[g] > peak else (peak, best)
+        store(shares, size, splat(NEVER))
+        masses = splat(0.0)
+        for g in range(0, size, LANES):
+            store(shares, g, exp(load(shares, g) - splat(peak)))
+            masses += load(shares, g)
+        mass = total(masses)
+        found.fits[frame] = peak + math.log(mass)
+        if wanted == _FITS:
+            continue
+        for at in range(0, whole if wanted == _TARGETS else 0, LANES):
+            mean = splat(0.0)
+            for g in range(size):
+                mean += splat(shares[g]) * load(packed, (first + g) * width + at)
+            store(found.targets, frame * whole + at, mean * splat(1 / mass))
+        if wanted == _TARGETS:
+            continue
+        for g in range(size):
+            share = shares[g] / mass if wanted == _SUMS else np.float32(g == best)
+            share = share if share > _LEAST_POSTERIOR else np.float32(0)
+            for at in range(0, whole, LANES):
+                store(sums, g * whole + at, load(sums, g * whole + at) + splat(share) * load(x, at))
+        summed += 1
+        if is_last or summed % _SUMMED == 0:
+            seen = _move_sums(sums, first, size, summed > _SUMMED, is_last, found, seen)
+            summed = 0 if is_last else summed
+    return seen
+
+
+def _move_sums(
+    sums: Floats, first: int, size: int, adds: bool, is_last: bool, found: _Found, seen: int
+) -> int:
+    """Empties one pdf's sums into the rows from `seen`. At its last, only those seen stay."""
+    moments, end, width = found.moments, seen, found.moments.shape[1]
+    for g in range(size):
+        count = sums[g, width - 1] + (moments[seen + g, width - 1] if adds else 0)
+        if count > MIN_COUNT or not is_last:
+            for at in range(width):
+                moments[end, at] = sums[g, at] + (moments[seen + g, at] if adds else 0)
+            found.gaussians[end] = first + g
+            end += 1
+        for at in range(0, sums.shape[1], LANES):
+            store(sums, g * sums.shape[1] + at, splat(0.0))
+    return end if is_last else seen

@@ -15,7 +15,7 @@ from kaldi_mel.search.scores import Run, muted_scores
 from kaldi_mel.search.tokens import FRAMES, LINKS, TOKENS, Acoustics, Arcs, Limits, Links, Tokens
 
 UNLIMITED = 2**31 - 1
-_FIRST_ROOM = 1 << 17  # links; the room grows until a pruning frees most of it
+_FIRST_ROOM = 100_450  # links at first; at a power of two, their arrays would share cache sets
 _SETTLING = 100  # frames behind the point where the best paths merge, by which rivals have too
 
 
@@ -37,7 +37,11 @@ class SearchGraph:
         fields = np.empty(3 * len(order), dtype=np.int32)
         costs = fields.view(np.float32)
         self.target, self.column, self.cost = fields[::3], fields[1::3], costs[2::3]
-        self.target[:], self.column[:], self.cost[:] = fst.target[order], columns[order], fst.cost[order]
+        self.target[:], self.column[:], self.cost[:] = (
+            fst.target[order],
+            columns[order],
+            fst.cost[order],
+        )
         self.start, self.finals = fst.start, fst.finals.astype(np.float32, copy=False)
         self.width = int(columns.max(initial=-1)) + 1
         self.arcs = Arcs(first, fields, costs, edge)
@@ -137,7 +141,13 @@ class Search:
         heard, first = self._acoustics(run), self.frames
         while self.is_alive:
             self._status = tokens.pass_tokens(
-                self.graph.arcs, self._limits, heard, self._tokens, self._scratch, self._links, self._counts
+                self.graph.arcs,
+                self._limits,
+                heard,
+                self._tokens,
+                self._scratch,
+                self._links,
+                self._counts,
             )
             if self._status == tokens.NEGATIVE_CYCLE:
                 raise KaldiMelError(

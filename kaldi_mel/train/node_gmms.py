@@ -5,7 +5,7 @@ import numpy as np
 from kaldi_mel.model.arrays import Floats, Ints, offsets_of, sum_by
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
-from kaldi_mel.model.stats import tiles
+from kaldi_mel.model.stats import accumulate, aligned_log_likelihoods
 
 _MIN_FRAMES = 10  # as in Kaldi; a Gaussian with fewer keeps its mean and variance
 _VARIANCE_FLOOR = 0.01  # share of the variance before the update; a safeguard, not tuned
@@ -87,11 +87,9 @@ def accumulate_nodes(
     above = hierarchy.tree.parent[: nodes.num_pdfs].copy()
     above[hierarchy.roots] = -1
     while len(pdfs):
-        for tile in tiles(nodes, expanded, pdfs):
-            moments[tile.gaussians] += tile.posteriors.transpose(1, 0, 2) @ tile.frames
-            fit[nodes.pdf_of[tile.gaussians[:, 0]]] += tile.log_likelihoods.sum(
-                axis=1, dtype=np.float64
-            )
+        stats = accumulate(nodes, expanded, pdfs)
+        moments[stats.gaussians] += stats.moments
+        fit += sum_by(pdfs, aligned_log_likelihoods(nodes, expanded, pdfs), len(fit))
         rising = np.flatnonzero(above[pdfs] >= 0)
         expanded, pdfs = expanded.take(np.append(rising, -1), axis=0), above[pdfs[rising]]
 

@@ -8,6 +8,7 @@ from scipy.stats import norm
 from kaldi_mel.model import arrays
 from kaldi_mel.model.gmm import Gmms, concatenate, expand_frames
 from kaldi_mel.model.scoring import Scorer
+from kaldi_mel.model.solvers import weighted_grams
 from kaldi_mel.model.stats import MIN_COUNT, accumulate, aligned_log_likelihoods
 
 DIM = 5
@@ -125,7 +126,7 @@ def test_weighted_grams(random, count, columns):
     rows, weights = random.normal(size=(count, DIM)), random.random((count, columns))
     extended = np.column_stack([rows, np.ones(count)])
     expected = np.einsum("nc,ni,nj->cij", weights, extended, extended)
-    found = arrays.weighted_grams(rows, weights)[:, arrays.triangle_index(DIM + 1)]
+    found = weighted_grams(rows, weights)[:, arrays.triangle_index(DIM + 1)]
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-4)
 
 
