@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 LANES = 16
 LEAST_EXPONENT = -80.0  # keeps denormal numbers, which are slow, out of the sums
 
-Vector = NDArray[np.float32]
+Vector = NDArray[Any]
 
 
 def load(array: NDArray[Any], index: int) -> Vector:
@@ -30,7 +30,7 @@ def prefetch(array: NDArray[Any], index: int) -> None:
     """Asks for the memory of an element of any type, which need not exist, and does not wait."""
 
 
-def splat(value: float) -> Vector:
+def splat(value: float | np.floating[Any]) -> Vector:
     return np.full(LANES, value, dtype=np.float32)
 
 
