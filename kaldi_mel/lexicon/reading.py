@@ -24,7 +24,11 @@ _FOREIGN = (
     "--phone-map auto to start from the nearest phones."
 )
 _UNMAPPED = "Write the phones in IPA, X-SAMPA or ARPAbet, or list them in a file for --phone-map."
-_MOST_GUESSED = 0.9  # a larger share of unknown words means another language
+_MANY_GUESSED, _MOST_GUESSED = (
+    0.5,
+    0.9,
+)  # shares of unknown words that suggest, and mean, another language
+_SAMPLED = 200  # transcripts
 _FEW = 10  # different unknown words, which tell nothing of the language
 _log = logging.getLogger(__name__)
 
@@ -61,8 +65,7 @@ def read_lang(
         else:
             lang = _dictionaries(file, system, options, own_phones=own_phones)
         lang.path = path if name == ENGLISH else lang.path
-        if options.guess or not _is_foreign(lang, spoken):
-            lang = lang.covering(spoken)
+        lang = _guessing(lang, spoken, insists=bool(options.guess))
     lang.input_files = [*lang.input_files, *options.inputs()]
     return lang
 
@@ -137,16 +140,25 @@ def _dictionaries(file: Path, system: System, options: LexiconOptions, *, own_ph
     return lang
 
 
-def _is_foreign(lang: Lang, spoken: Sequence[tuple[str, str]]) -> bool:
-    """Whether a sample of the words is nearly all unknown, so that guesses would hide a mistake."""
+def _guessing(lang: Lang, spoken: Sequence[tuple[str, str]], *, insists: bool) -> Lang:
+    """Guesses for nearly every word would hide that the dictionary is the wrong one."""
     if not (isinstance(lang, Dictionary) and lang.supply):
-        return False
+        return lang
     unknown, total = [], 0
-    for speaker, text in spoken[:: len(spoken) // 200 + 1]:
+    for speaker, text in spoken[:: len(spoken) // _SAMPLED + 1]:
         spelled = lang.for_speaker(speaker).vocabulary.spell(text)
         unknown += [word for word, known in spelled if not known and word[:1].isalpha()]
         total += len(spelled)
-    return len(set(unknown)) > _FEW and len(unknown) > _MOST_GUESSED * total
+    share = len(unknown) / total if len(set(unknown)) > _FEW and not insists else 0
+    if share > _MOST_GUESSED:
+        return lang
+    if share > _MANY_GUESSED:
+        _log.warning(
+            "%s lacks %.0f%% of the words. Is it for this language? `ipa` and `letters` need no dictionary.",
+            lang.path,
+            100 * share,
+        )
+    return lang.covering(spoken)
 
 
 def _dictionary_within(folder: Path, system: System) -> Path | None:

@@ -140,4 +140,13 @@ def test_a_graph_gets_the_language_models_words_in_their_own_case(run, tmp_path)
     assert {line.split()[0] for line in (tmp_path / "graph/guessed.dict").open()} == {"BOOKS"}
     record(tmp_path, {"3": TEXT["us-3"]})
     run("decode", "graph", "corpus", "english", "out")
-    assert "GOOD BOOKS" in (tmp_path / "out/text").read_text()
+    assert "BOOKS ON" in (tmp_path / "out/text").read_text()
+
+
+def test_another_languages_words_are_guessed_only_on_request(run, tmp_path):
+    record(tmp_path, {"1": "das gelbe boot kam noch vor dem regen", "2": "sie fand die kirche alt"})
+    inputs = ("corpus", GOLDEN / "lexicon.txt", "english")
+    assert "--guess true" in run("check", *inputs, fails=True).err
+    assert "2 usable" in run("check", "--guess", "true", *inputs).out
+    record(tmp_path, {"3": TEXT["us-3"]})
+    assert "lacks 59% of the words" in run("check", *inputs).err

@@ -128,7 +128,7 @@ def test_numbers_abbreviations_and_false_starts_but_no_notes(system, english):
     lang = read_lang(english, system, spoken=[("anna", text)])
     assert lang.guessed == {"1984", "NSF", "kno-"}
     assert "N AY1 N T IY1 N EY1 T IY0 F AO1 R" in said(lang, "1984")
-    assert "EH1 N EH1 S EH1 F" in said(lang, "NSF")
+    assert said(lang, "NSF")[0] == "EH1 N EH1 S EH1 F"
     assert said(lang, "kno-")[0] == "N AA1"
     assert [known for _, known in lang.vocabulary.spell(text)] == [True] * 4 + [False] * 2
 
@@ -224,3 +224,20 @@ def test_lines_that_are_parsed_late_give_what_those_parsed_at_once_give(tmp_path
         assert dict(found) == expected, line
         assert found.phones == {p for es in expected.values() for e in es for p in e.phones}, line
     assert accepted > 150
+
+
+def test_held_out_words_of_the_cmu_dictionary():
+    """A tenth is held out, and a sample of it is tested, without stress."""
+    listed = DictionaryFile(cmu_dictionary(), comment="#")
+    words = list(listed)
+    random.Random(1).shuffle(words)
+    converter = learn_converter(
+        [(w, e.phones) for w in words[len(words) // 10 :] for e in listed[w]]
+    )
+    found = converter.convert(words[:2000])
+
+    def plain(phones):
+        return [phone.rstrip("012") for phone in phones]
+
+    right = sum(plain(next(iter(found[w]))) in [plain(e.phones) for e in listed[w]] for w in found)
+    assert right >= 0.72 * 2000

@@ -29,6 +29,7 @@ _FEWEST = 30  # words to learn from
 _TESTED = 100  # words
 _MOST_ERRORS = 0.7  # of held-out phones; beyond it, the spelling tells too little
 _STRESSED = re.compile("[A-Za-z]{2}[012]")  # a vowel of ARPAbet
+_NO_VOWEL = re.compile("[b-df-hj-np-tv-xz]+", re.IGNORECASE)
 _UNINTELLIGIBLE = re.compile(r"xxx+|yyy+", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
@@ -100,7 +101,8 @@ class Guesser:
         found = {word: _offered(guesses) for word, guesses in self._convert(words).items()}
         for word in words:
             if names := _letter_names(word, lang):
-                found[word] = found.get(word, {}) | {names: 1.0}
+                read, spelt = found.get(word, {}), {names: 1.0}
+                found[word] = spelt | read if _NO_VOWEL.fullmatch(word) else read | spelt
         return found
 
     def _convert(self, words: Sequence[str], *, whole: bool = True) -> dict[str, Guesses]:
@@ -170,9 +172,7 @@ def _said(word: str, guessed: Mapping[str, Guesses], lang: Lang) -> list[Phones]
 def _letter_names(word: str, lang: Lang) -> Phones:
     """For an abbreviation: a few capitals, or letters with full stops or without a vowel."""
     letters = word.replace(".", "")
-    is_short = (letters.isupper() and len(letters) <= 5) or re.fullmatch(
-        "[b-df-hj-np-tv-xz]+", letters.lower()
-    )
+    is_short = (letters.isupper() and len(letters) <= 5) or _NO_VOWEL.fullmatch(letters)
     if not letters.isalpha() or not (is_short or re.fullmatch(r"(\w\.)+\w?", word)):
         return ()
     found: Phones = ()
