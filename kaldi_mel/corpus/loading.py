@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -13,10 +14,12 @@ from kaldi_mel.corpus.speakers import Data, Speaker, Utterance
 from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.features.pipeline import MAX_VALUE, FeatureSpec, cmvn_stats, usable
 from kaldi_mel.features.silence import fill_silence, without_silence
+from kaldi_mel.formats.spool import Spool
 from kaldi_mel.model.arrays import Bools, Floats
 
-# How many of a speaker's frames stay in memory. The rest are read again when needed.
-CACHED_FRAMES = 100_000
+# How many of a speaker's frames stay in memory. The rest are read again, or wait in a file.
+_HELD_FRAMES = 100_000
+_TRIAL_SECONDS = 10
 # With less digital silence than this, cmvn.scp stands, and the features stay those of Kaldi's steps.
 _HARMLESS_SHARE = 0.01
 
@@ -38,19 +41,21 @@ class SpeakerFeatures:
     def __init__(self, data: Data, speaker: Speaker, spec: FeatureSpec) -> None:
         self._data, self._speaker, self._spec = data, speaker, spec
         self._feats = data.scp("feats.scp")
-        self._raw: dict[str, _Raw] = {}
-        self._finished: dict[str, Floats] = {}
-        self._latest: dict[str, _Raw] = {}  # the last one that found no room
-        self._room = CACHED_FRAMES
+        self._spool, self._held = Spool(_HELD_FRAMES), 0
+        self._spooled: dict[str, tuple[int, Bools | None, Floats | None]] = {}
+        self._latest: dict[str, _Raw] = {}
 
     def __call__(self, utterance: Utterance) -> Floats:
-        if utterance.key in self._finished:
-            return self._finished[utterance.key]
         cmvn = self.cmvn
-        features = self._spec.finish(self.raw(utterance), cmvn)
-        if utterance.key in self._raw:
-            self._finished[utterance.key] = features
-        return features
+        return self._spec.finish(self.raw(utterance), cmvn)
+
+    def try_out(self, utterance: Utterance) -> None:
+        """Raises what loading would, as far as the first seconds of a recording can tell."""
+        if utterance.features is None:
+            start, end = utterance.span or (0, -1)
+            end = start + _TRIAL_SECONDS if end < 0 else min(end, start + _TRIAL_SECONDS)
+            utterance = replace(utterance, span=(start, end))
+        self._read(utterance)
 
     def raw(self, utterance: Utterance) -> Floats:
         """Shape (frames, raw_dim), with the utterance's background in place of digital silence."""
@@ -61,10 +66,24 @@ class SpeakerFeatures:
         return self._loaded(utterance).muted
 
     def _loaded(self, utterance: Utterance) -> _Raw:
-        for kept in (self._raw, self._latest):
-            if utterance.key in kept:
-                return kept[utterance.key]
+        if (key := utterance.key) in self._latest:
+            return self._latest[key]
         self._latest = {}
+        if key in self._spooled:
+            number, muted, stats = self._spooled[key]
+            loaded = _Raw(self._spool.get(number), muted, stats)
+        else:
+            raw = self._read(utterance)
+            filled, muted = fill_silence(raw, self._spec.front_end)
+            loaded = _Raw(filled, muted, None if muted is None else cmvn_stats(raw, ~muted))
+            is_slow = utterance.features is None or "|" in utterance.features
+            if is_slow or self._held + len(raw) <= _HELD_FRAMES:
+                self._spooled[key] = self._spool.add(filled), muted, loaded.muted_stats
+                self._held += len(raw)
+        self._latest = {key: loaded}
+        return loaded
+
+    def _read(self, utterance: Utterance) -> Floats:
         if utterance.features is not None:
             raw = self._feats.matrix(utterance.key, utterance.features)
         else:
@@ -77,14 +96,7 @@ class SpeakerFeatures:
                 f"uses {self._spec.description}), found {raw.shape[1]}.\n"
                 "Make the features with the model's options, without deltas or transforms."
             )
-        filled, muted = fill_silence(raw, self._spec.front_end)
-        loaded = _Raw(filled, muted, None if muted is None else cmvn_stats(raw, ~muted))
-        if len(raw) <= self._room:
-            self._raw[utterance.key] = loaded
-            self._room -= len(raw)
-        else:
-            self._latest = {utterance.key: loaded}
-        return loaded
+        return raw
 
     def _computed(self, utterance: Utterance) -> Floats:
         from kaldi_mel.formats.audio import audio_blocks

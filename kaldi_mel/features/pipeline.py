@@ -1,5 +1,6 @@
 """The one feature pipeline: raw features, the speaker's CMVN, then deltas or splicing with LDA."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -45,6 +46,13 @@ class FeatureSpec:
 
         `raw` has shape (frames, raw_dim), and the statistics `cmvn` have (2, raw_dim + 1).
         """
+        features: Floats = np.empty((len(raw), len(self.matrix)), dtype=np.float32)
+        for number, block in enumerate(self.finished_blocks(raw, cmvn)):
+            features[number * _BLOCK :][: len(block)] = block
+        return features
+
+    def finished_blocks(self, raw: Floats, cmvn: Floats) -> Iterator[Floats]:
+        """What `finish` gives, a run of frames at a time."""
         count = max(float(cmvn[0, -1]), 1e-10)
         mean, scale = cmvn[0, :-1] / count, np.ones(self.raw_dim)
         if self.norm_vars:
@@ -53,19 +61,18 @@ class FeatureSpec:
         mean[list(self.skip_dims)], scale[list(self.skip_dims)] = 0, 1
         if self.reverse_cmvn:
             mean, scale = -mean * scale, 1 / scale
-        features: Floats = np.empty((len(raw), len(self.matrix)), dtype=np.float32)
         for start in range(0, len(raw), _BLOCK):
-            block = features[start : start + _BLOCK]
-            rows = np.arange(start - self.left, start + len(block) + self.right)
+            size = min(_BLOCK, len(raw) - start)
+            rows = np.arange(start - self.left, start + size + self.right)
             padded = raw.take(rows, axis=0, mode="clip").astype(np.float32, copy=False)
             padded -= mean.astype(np.float32)
             if self.norm_vars:
                 padded *= scale.astype(np.float32)
-            shape = (len(block), self.matrix.shape[1] - 1)
+            shape = (size, self.matrix.shape[1] - 1)
             windows = np.ndarray(shape, np.float32, padded, strides=padded.strides)
-            np.matmul(windows.copy(), self._weights, out=block)
-        features += self.matrix[:, -1]
-        return features
+            block: Floats = windows.copy() @ self._weights
+            block += self.matrix[:, -1]
+            yield block
 
     @cached_property
     def _weights(self) -> Floats:

@@ -4,6 +4,8 @@ import math
 import os
 import tempfile
 import weakref
+from collections.abc import Iterable
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -19,16 +21,27 @@ class Spool:
         self._file: IO[bytes] | None = None
 
     def add(self, array: NDArray[Any]) -> int:
-        if len(array) <= self._room:
-            self._room -= len(array)
-            self._entries.append(array)
+        return self.add_blocks([array])
+
+    def add_blocks(self, blocks: Iterable[NDArray[Any]]) -> int:
+        """One array, from one run of its rows or more. It is never whole in memory without room."""
+        rest, held, rows = iter(blocks), [], 0
+        while rows <= self._room and (block := next(rest, None)) is not None:
+            held.append(block)
+            rows += len(block)
+        if rows <= self._room:
+            self._room -= rows
+            self._entries.append(held[0] if len(held) == 1 else np.concatenate(held))
         else:
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
-            self._entries.append((self._file.seek(0, os.SEEK_END), array.shape, array.dtype))
-            self._file.write(np.ascontiguousarray(array).data)
+            at, rows = self._file.seek(0, os.SEEK_END), 0
+            for block in chain(held, rest):
+                self._file.write(np.ascontiguousarray(block).data)
+                rows += len(block)
             self._file.flush()
+            self._entries.append((at, (rows, *held[0].shape[1:]), held[0].dtype))
         return len(self._entries) - 1
 
     def rows(self, number: int) -> int:

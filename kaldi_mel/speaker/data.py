@@ -1,6 +1,6 @@
 """One speaker's utterances, with their features computed once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar, cast, overload
@@ -109,15 +109,17 @@ class SpeakerData:
     def add(
         self,
         key: str,
-        frames: Floats,
+        frames: Floats | Iterator[Floats],
         text: str | None,
         given: Ints | None = None,
         raw: Floats | None = None,
         muted: Bools | None = None,
         pauses: Bools | None = None,
     ) -> None:
-        frames = frames.astype(np.float32, copy=False)
-        numbers = self._spool.add(frames), None if raw is None else self._spool.add(raw)
+        """`frames` may come in runs, so that a long recording's are never all in memory."""
+        blocks = [frames] if isinstance(frames, np.ndarray) else frames
+        number = self._spool.add_blocks(block.astype(np.float32, copy=False) for block in blocks)
+        numbers = number, None if raw is None else self._spool.add(raw)
         self.utterances.append(
             UtteranceFeatures(key, text, given, self._spool, *numbers, muted, pauses)
         )

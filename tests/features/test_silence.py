@@ -69,7 +69,7 @@ def test_zeros_are_found_after_a_lossy_codec(form):
     coded, samples = io.BytesIO(), resample(with_gaps(SILENCES["zeros"]) / 32768, 16000, 48000)
     soundfile.write(coded, samples, 48000, form[1], format=form[0])
     raw = FrontEnd(PLAIN).compute(read_audio(coded.getvalue(), "", 16000))
-    assert_gaps(fill_silence(raw, FrontEnd(PLAIN))[1], slack=10)
+    assert_gaps(fill_silence(raw, FrontEnd(PLAIN))[1], slack=14)  # an MP3 starts 34 ms late
 
 
 @needs_kaldi
