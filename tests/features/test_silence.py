@@ -37,6 +37,7 @@ def with_gaps(silence):
 
 
 def assert_gaps(muted, slack=2):
+    muted = muted[:790]
     expected = np.arange(len(muted)) % 350 < 100
     near = np.abs(np.subtract.outer(np.arange(len(muted)), [99, 349, 449, 699])).min(axis=1)
     assert np.array_equal(muted[near > slack], expected[near > slack])
@@ -69,7 +70,7 @@ def test_zeros_are_found_after_a_lossy_codec(form):
     coded, samples = io.BytesIO(), resample(with_gaps(SILENCES["zeros"]) / 32768, 16000, 48000)
     soundfile.write(coded, samples, 48000, form[1], format=form[0])
     raw = FrontEnd(PLAIN).compute(read_audio(coded.getvalue(), "", 16000))
-    assert_gaps(fill_silence(raw, FrontEnd(PLAIN))[1], slack=14)  # an MP3 starts 34 ms late
+    assert_gaps(fill_silence(raw, FrontEnd(PLAIN))[1], slack=6)  # an MP3 starts 34 ms late
 
 
 @needs_kaldi

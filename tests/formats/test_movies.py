@@ -31,7 +31,8 @@ def recorded(path, codec="aac", *, picture=False, late=0, sound=True):
 @pytest.mark.parametrize(
     ("name", "codec", "picture"),
     [("a.m4a", "aac", False), ("a.m4a", "alac", False), ("a.mp4", "aac", True),
-     ("a.mov", "pcm_s16be", True), ("a.mkv", "flac", True), ("a.avi", "pcm_u8", True)],
+     ("a.mov", "pcm_s16be", True), ("a.mkv", "flac", True), ("a.avi", "pcm_u8", True),
+     ("a.ogg", "flac", False)],
 )  # fmt: skip
 def test_the_sound_is_whole_and_in_time(name, codec, picture, tmp_path):
     path = recorded(tmp_path / name, codec, picture=picture)

@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 from kaldi_mel.errors import KaldiMelError
-from kaldi_mel.formats.audio.movies import movie_format, open_movie
+from kaldi_mel.formats.audio.movies import movie_format, open_movie, second_try
 from kaldi_mel.formats.audio.mpeg import after_tags, is_mpeg, open_mpeg
 from kaldi_mel.formats.audio.sndfile import open_sndfile
 from kaldi_mel.formats.audio.sound import Sound, read_at
@@ -150,4 +150,9 @@ def _by_content(file: IO[bytes], name: str, stack: ExitStack) -> Sound:
     maybe_mpeg = is_mpeg(head) or start or name.lower().endswith(".mp3")
     if maybe_mpeg and not head.startswith(_OTHERS) and (sound := open_mpeg(file, name)):
         return sound
-    return open_sndfile(file, name, stack, piped=isinstance(file, io.BytesIO))
+    try:
+        return open_sndfile(file, name, stack, piped=isinstance(file, io.BytesIO))
+    except soundfile.LibsndfileError:
+        if kind := second_try(head):
+            return open_movie(file, name, kind)
+        raise

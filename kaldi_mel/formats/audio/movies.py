@@ -3,6 +3,7 @@
 Times are those of a player: where the sound starts after the picture, or has a gap, it is silent.
 """
 
+import importlib.util
 import io
 import re
 from collections.abc import Iterator
@@ -28,6 +29,8 @@ _FORMATS = {
     "mpeg": rb"\0\0\x01\xba",
     "mpegts": rb"(G.{187}){4}|(....G.{187}){4}",
 }
+# For a codec or a stream in one of these that libsndfile refuses.
+_SECOND_TRIES = {b"OggS": "ogg", b"caff": "caf"}
 _WARM_UP = 0.5  # seconds that are decoded before a span, for the decoder's memory
 _RAGGED_PACKETS = 8
 _JITTER = 0.03  # seconds by which time stamps may stray before that counts as a gap
@@ -47,6 +50,11 @@ def movie_format(head: bytes) -> str | None:
     return next(
         (kind for kind, magic in _FORMATS.items() if re.match(magic, head, re.DOTALL)), None
     )
+
+
+def second_try(head: bytes) -> str | None:
+    """FFmpeg's format for a file that libsndfile cannot open, if the extra is installed."""
+    return _SECOND_TRIES.get(head[:4]) if importlib.util.find_spec("av") else None
 
 
 def open_movie(file: IO[bytes], name: str, kind: str) -> Sound:
@@ -127,7 +135,7 @@ def _survey(kind: str, file: IO[bytes], name: str) -> _Track:
         return _Track(kind, first.sample_rate, len(first.layout.channels), origin, length)
 
 
-_SURVEYS = {kind: partial(_survey, kind) for kind in _FORMATS}
+_SURVEYS = {kind: partial(_survey, kind) for kind in (*_FORMATS, *_SECOND_TRIES.values())}
 
 
 def _blocks(file: IO[bytes], name: str, track: _Track, start: int, stop: int) -> Iterator[Floats]:
