@@ -71,7 +71,7 @@ def spoken_words(
     )
 
 
-def _run_means(values: Floats, groups: Ints) -> Floats:
+def run_means(values: Floats, groups: Ints) -> Floats:
     """The mean of the rows of `values`, (rows, columns), over each run of `groups`, (rows,)."""
     starts = run_starts(groups)
     means: Floats = np.add.reduceat(values, starts) / np.diff(starts, append=len(groups))[:, None]
@@ -86,10 +86,10 @@ def _own_features(words: SpokenWords, typical: Floats) -> Floats:
     after[run_starts(words.utterance[words.judged]) - 1] = 0  # an utterance's end is no pause
     return np.column_stack(
         [
-            _run_means(excess, words.word),
+            run_means(excess, words.word),
             np.minimum.reduceat(excess[:, :-1], starts),
             np.maximum.reduceat(slowness, starts),
-            np.sqrt(_run_means(slowness**2, words.word)),
+            np.sqrt(run_means(slowness**2, words.word)),
             np.log(words.sizes[words.judged]),
             np.roll(after, 1),
             after,
@@ -103,7 +103,7 @@ def utterance_features(words: SpokenWords, typical: Floats) -> Floats:
     `typical`, shape (phones, 4), holds each phone's usual measures. Returns (utterances, 25).
     """
     utterance = words.utterance[words.judged]
-    own = _run_means(_own_features(words, typical), utterance)
+    own = run_means(_own_features(words, typical), utterance)
     length = np.bincount(utterance)[words.judged_utterances]
     return np.column_stack([own, np.broadcast_to(own.mean(axis=0), own.shape), np.log(length)])
 
@@ -121,7 +121,7 @@ def word_features(words: SpokenWords, typical: Floats) -> Floats:
             utterance_features(words, typical)[row],
             first,
             np.roll(first, -1),
-            _run_means(np.eye(len(typical))[words.phone], words.word),
+            run_means(np.eye(len(typical))[words.phone], words.word),
         ]
     )
 
@@ -145,7 +145,7 @@ def word_scores(words: SpokenWords, model: RatingModel | None) -> Floats:
     A word that is not judged gets the mean of its utterance's others, or NaN if there are none.
     """
     if model is None:
-        judged = _run_means(words.measures[:, :1], words.word)[:, 0]
+        judged = run_means(words.measures[:, :1], words.word)[:, 0]
     else:
         judged = predicted(model, word_features(words, model.typical), judged_names(words))
     scores = _utterance_means(words, judged)[words.utterance]
@@ -167,6 +167,6 @@ def utterance_scores(words: SpokenWords, model: RatingModel | None, by_word: Flo
 def _utterance_means(words: SpokenWords, judged: Floats) -> Floats:
     """From shape (judged words,) to (utterances,), with NaN where no word is judged."""
     means = np.full(words.utterance[-1] + 1, np.nan)
-    found = _run_means(judged[:, None], words.utterance[words.judged])
+    found = run_means(judged[:, None], words.utterance[words.judged])
     means[words.judged_utterances] = found[:, 0]
     return means

@@ -13,13 +13,14 @@ from kaldi_mel.formats.files import write_file
 from kaldi_mel.formats.text import read_text
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+# A lone minus sign is only text.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.3f}"
-    if isinstance(value, str) and _FORMULA.match(value):
+    if isinstance(value, str) and value != "-" and _FORMULA.match(value):
         return "'" + value
     return "" if value is None else str(value)
 

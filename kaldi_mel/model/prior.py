@@ -54,6 +54,23 @@ class RatingModel:
 
 
 @dataclass(frozen=True, eq=False)
+class PhoneRatingModel:
+    rating: RatingModel
+    directions: Floats  # (phones, 3 dim + 1): a linear map from a phone's thirds to its rating
+
+
+@dataclass(frozen=True)
+class Change:
+    """What an accent may say for a phone. No phone here has a stress."""
+
+    expected: str
+    said: tuple[str, ...]  # none, one, or the expected phone and one that is added
+    context: int  # a `Context` of lexicon/variants/classes.py
+    probability: float
+    total: int  # the occurrences of the phone in that context that it was estimated from
+
+
+@dataclass(frozen=True, eq=False)
 class Prior:
     model: str  # the fingerprint of the source model
     hierarchy: str  # the shape of its hierarchy
@@ -69,3 +86,5 @@ class Prior:
     warped_gmms: Gmms | None = None  # as `gmms`, but of speakers whose voices were warped alike
     word_score: RatingModel | None = None  # if the data had ratings of words
     utterance_score: RatingModel | None = None  # if it had ratings of utterances
+    phone_score: PhoneRatingModel | None = None  # if it had ratings of phones
+    changes: tuple[Change, ...] = ()  # the variants that suit `gmms`

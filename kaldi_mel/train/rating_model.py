@@ -1,4 +1,4 @@
-"""Penalised logistic regression from words' and utterances' features to their ratings.
+"""Penalised logistic regression from phones', words' and utterances' features to their ratings.
 
 Ratings crowd at the top of their scale, which a logistic curve follows and a line does not.
 """
@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kaldi_mel.assess.said.scores import MeasuredPhones, phone_features
 from kaldi_mel.assess.words import (
     SpokenWords,
     judged_names,
@@ -16,12 +17,14 @@ from kaldi_mel.assess.words import (
     word_features,
 )
 from kaldi_mel.model.arrays import Floats, Ints, sum_by
-from kaldi_mel.model.prior import RatingModel
+from kaldi_mel.model.prior import PhoneRatingModel, RatingModel
 
 # Precisions of Gaussian priors on the weights, in logits^-2. Five-fold cross-validation over the
 # speakers of `learners_prior` chose them, and a factor of three either way changes r by under 0.01.
 _WORD_PRECISION = 15.0  # of a word's standardised feature
 _UTTERANCE_PRECISION = 3.0  # of an utterance's
+_PHONE_PRECISION = 0.01  # of a phone's, for each example, as one speaker's phones share many
+_DIRECTION_PRECISION = 600.0  # of a standardised acoustic feature, in a linear regression
 _IDENTITY_PRECISION = 1.0  # of a phone's or a word's own offset
 
 _FOLDS = 5
@@ -32,6 +35,12 @@ class RatedSpeaker:
     words: SpokenWords
     by_word: Floats  # (words,), NaN where there is no rating
     by_utterance: Floats  # (utterances,), likewise
+
+
+@dataclass(frozen=True, eq=False)
+class RatedPhones:
+    phones: MeasuredPhones
+    ratings: Floats  # (phones,), NaN where there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +59,10 @@ def typical_measures(speakers: Sequence[RatedSpeaker], phones: int) -> Floats:
     """Each phone's mean measures, (phones, 4). One that nobody said gets the mean over all."""
     phone = np.concatenate([speaker.words.phone for speaker in speakers])
     measures = np.concatenate([speaker.words.measures for speaker in speakers])
+    return _phone_means(phone, measures, phones)
+
+
+def _phone_means(phone: Ints, measures: Floats, phones: int) -> Floats:
     counts = np.bincount(phone, minlength=phones)[:, None]
     typical: Floats = (sum_by(phone, measures, phones) + measures.mean(axis=0)) / (counts + 1)
     return typical
@@ -86,6 +99,42 @@ def fit_utterance_model(speakers: Sequence[RatedSpeaker], phones: int) -> Rating
     )
     precisions = _UTTERANCE_PRECISION * _variances(examples.features)
     return _validated(lambda part: _fit(part, precisions, typical), examples)
+
+
+def fit_phone_model(speakers: Sequence[RatedPhones], phones: int) -> PhoneRatingModel:
+    """The directions that give a speaker's features are fitted without that speaker's fold."""
+    group = np.concatenate([speaker.phones.group for speaker in speakers])
+    measures = np.concatenate([speaker.phones.measures for speaker in speakers])
+    typical = _phone_means(group, measures, phones)
+    held_out = [
+        _directions([one for at, one in enumerate(speakers) if at % _FOLDS != fold], phones)
+        for fold in range(_FOLDS)
+    ]
+    examples = _rated(
+        [phone_features(s.phones, typical, held_out[at % _FOLDS]) for at, s in enumerate(speakers)],
+        [speaker.ratings for speaker in speakers],
+        [name for speaker in speakers for name in speaker.phones.names],
+    )
+    precisions = _PHONE_PRECISION * len(examples.ratings) * _variances(examples.features)
+    precisions[-phones:] = _IDENTITY_PRECISION
+    rating = _validated(lambda part: _fit(part, precisions, typical), examples)
+    return PhoneRatingModel(rating, _directions(speakers, phones))
+
+
+def _directions(speakers: Sequence[RatedPhones], phones: int) -> Floats:
+    """For each phone, a ridge regression from its thirds to its rating less the phone's mean."""
+    ratings = np.concatenate([speaker.ratings for speaker in speakers])
+    group = np.concatenate([speaker.phones.group for speaker in speakers])
+    thirds = np.concatenate([speaker.phones.thirds for speaker in speakers])
+    ridge = np.diag(_DIRECTION_PRECISION * _variances(thirds))
+    directions = np.zeros((phones, thirds.shape[1] + 1))
+    for phone in np.unique(group[~np.isnan(ratings)]):
+        rows = (group == phone) & ~np.isnan(ratings)
+        centre = thirds[rows].mean(axis=0, dtype=float)
+        centred = thirds[rows] - centre
+        slopes = np.linalg.solve(centred.T @ centred + ridge, ratings[rows] @ centred)
+        directions[phone] = np.append(slopes, -centre @ slopes)
+    return directions
 
 
 def _variances(features: Floats) -> Floats:

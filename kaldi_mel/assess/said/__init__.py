@@ -1,0 +1,1 @@
+"""Which phones a speaker said, where the lexicon expected others."""

@@ -1,0 +1,1 @@
+"""The jobs of `assess`, and the files that they write."""

@@ -1,0 +1,1 @@
+"""Further pronunciations of words, from optional rules."""
