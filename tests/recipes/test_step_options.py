@@ -13,6 +13,7 @@ from tests.recipes.support import WSJ, needs_kaldi_scripts
 
 REPLACED = {
     "align": ("align_si", "align_fmllr"),
+    "align_lats": ("align_fmllr_lats",),
     "decode": ("decode", "decode_fmllr", "decode_basis_fmllr", "decode_fmllr_extra"),
 }
 # Stands for the interpreter: gives the command's help, and else notes its arguments.
@@ -70,6 +71,8 @@ def test_each_stock_option_counts_or_gets_a_warning(step, ours, stock, way):
         )
     own = {"stage", "iter", "model", "final_model", "num_threads", "skip_scoring", "scoring_opts"}
     renamed = {"acwt": "acoustic_scale"} if ours == "decode" else {"beam": "align_beam"}
+    renamed |= {"final_beam": "lattice_beam"}
+    own.add("generate_ali_from_lats")
     for name, value in defaults.items():
         counts = name in own or passed.get(renamed.get(name, name)) == value
         assert counts != (f"{flags[name]} has no effect" in said), name
