@@ -18,7 +18,6 @@ from kaldi_mel.exporting.targets import (
 )
 from kaldi_mel.formats.text import nfc
 from kaldi_mel.options import Options, option
-from kaldi_mel.speaker.models import MODEL_FILES as MODEL_FILES
 from kaldi_mel.store.manifest import made_by
 from kaldi_mel.store.names import file_names
 
