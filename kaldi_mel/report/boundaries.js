@@ -4,23 +4,23 @@ const FEWEST_BOUNDARIES = 5; // a phone with fewer is listed last, as its mean s
 
 function errorTable(title, rows) {
   const widest = Math.max(1, ...rows.map((row) => row.mean_ms));
-  const cell = (text) => el("td", { class: "number" }, text);
   const headings = ["Boundaries", "Mean error (ms)", "", "Median (ms)", "Shift (ms)", "Within 20 ms"];
+  const cell = (column, text) => el("td", { class: "number", "data-title": headings[column] }, text);
   const body = rows.map((row) =>
     el(
       "tr",
       {},
       el("td", {}, row.name),
-      cell(row.boundaries.toLocaleString("en")),
-      cell(number(row.mean_ms, 1)),
+      cell(0, row.boundaries.toLocaleString("en")),
+      cell(1, number(row.mean_ms, 1)),
       el("td", { class: "plot" }, el("div", { class: "track" }, el("div", { class: "bar", style: `width: ${(100 * row.mean_ms) / widest}%` }))),
-      cell(number(row.median_ms, 1)),
-      cell(signed(row.shift_ms)),
-      cell(`${row.within_20ms.toFixed(0)}%`),
+      cell(3, number(row.median_ms, 1)),
+      cell(4, signed(row.shift_ms)),
+      cell(5, `${row.within_20ms.toFixed(0)}%`),
     ),
   );
   const head = el("tr", {}, el("th", { scope: "col" }, title), headings.map((text) => el("th", { scope: "col", class: "number" }, text)));
-  return el("div", { class: "scroll", tabindex: 0 }, el("table", {}, el("thead", {}, head), el("tbody", {}, body)));
+  return el("div", { class: "scroll unsorted", tabindex: 0, role: "group", "aria-label": `Errors by ${title.toLowerCase()}` }, el("table", {}, el("thead", {}, head), el("tbody", {}, body)));
 }
 
 function referenceErrors(boundaries) {
@@ -63,7 +63,7 @@ function correctionErrors({ boundaries, before_ms, after_ms, before_within_20ms,
     el("h3", {}, "Learning from the corrected TextGrids"),
     bar("Before", before_ms, before_within_20ms, "rate"),
     bar("After", after_ms, after_within_20ms, "rate adapted"),
-    help(`The mean error of ${boundaries.toLocaleString("en")} corrected boundaries. Each file was left out of the learning when it was measured.`),
+    help(`The mean error of ${boundaries.toLocaleString("en")} boundaries that you moved or checked. Each file was left out of the learning when it was measured.`),
   ];
 }
 

@@ -23,7 +23,16 @@ const suffixOf = ({ name }, all) => (all.length > 1 ? ` in ${name}` : "");
 const number = (value, digits) => value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const signed = (value, digits = 1) => (+value.toFixed(digits) > 0 ? "+" : "") + number(value, digits);
+const sameName = (first, second) => first.normalize("NFC") === second.normalize("NFC");
 const total = (values) => values.reduce((sum, value) => sum + value, 0);
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
 
 // The colour at a share from 0 to 1 along a ramp of [red, green, blue] stops.
 function colourAt(ramp, share) {

@@ -1,6 +1,6 @@
 // Joins the page's data by speaker, and shows it.
 
-// With no adaptation, the speakers are those that were decoded, aligned or scored.
+// The speakers that were decoded, aligned or scored.
 function listedSpeakers({ decodings, alignments, assessments, scores }) {
   const counts = new Map([...scores, ...decodings.flatMap((decoding) => decoding.speakers)].map(([name]) => [name, null]));
   for (const { speakers } of [...assessments, ...alignments]) {
@@ -48,12 +48,15 @@ function joinBySpeaker({ speakers, decodings, alignments, scores }) {
 }
 
 function showDetails(content, inView) {
-  growTrees(content.model);
+  if (content.model) growTrees(content.model);
   showAccents(content);
-  const linked = (hash) => content.speakers.find((speaker) => speakerHash(speaker) === hash);
   function follow(hash) {
-    if (!linked(hash)) return;
-    showSpeaker(content, linked(hash), inView);
+    if (!hash.startsWith(SPEAKER_HASH)) return;
+    const name = decoded(hash.slice(SPEAKER_HASH.length));
+    const linked = content.speakers.find(({ speaker }) => sameName(speaker, name));
+    if (linked) showSpeaker(content, linked, inView);
+    else showNobody(content, name);
+    focusOn(byId("speaker").querySelector("h2"), { preventScroll: true });
     byId("speaker").scrollIntoView();
   }
   showSpeaker(content, content.speakers[0], inView);
@@ -67,15 +70,23 @@ function showDetails(content, inView) {
 
 function main() {
   const content = JSON.parse(byId("data").textContent);
-  if (!content.model) content.speakers = listedSpeakers(content);
+  const heard = new Set(content.assessments.flatMap(({ sentences }) => sentences.map(([name]) => name.normalize("NFC"))));
+  content.adapted = content.speakers ?? [];
+  content.hasDetails = Boolean(content.model) || heard.size > 0;
+  for (const { speaker } of content.adapted) heard.delete(speaker.normalize("NFC"));
+  const others = listedSpeakers(content).filter(({ speaker }) => !content.model || heard.has(speaker.normalize("NFC")));
+  content.speakers = [...content.adapted, ...others];
   joinBySpeaker(content);
+  startPlayer(content);
   showSummary(content);
   showErrors(content);
   showSizes(content);
+  showPlaces(content);
   showUtterances(content);
   showBoundaries(content);
   const inView = showTable(content);
-  if (content.model) showDetails(content, inView);
+  keepTablesFitted();
+  if (content.hasDetails) showDetails(content, inView);
 }
 
 main();

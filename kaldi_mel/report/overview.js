@@ -17,7 +17,7 @@ function methodWords(method) {
 
 const source = (name) => el("span", { class: "help" }, ` (${name})`);
 
-function adaptationSummary({ adaptation, model, speakers }) {
+function adaptationSummary({ adaptation, model, adapted: speakers }) {
   const minutes = total(speakers.map((speaker) => speaker.seconds)) / 60;
   const skipped = total(speakers.map((speaker) => speaker.skipped.length));
   const backedOff = speakers.filter((speaker) => speaker.back_offs.length).length;
@@ -56,7 +56,7 @@ const SIZES = [
 const sizeText = (value, digits) => value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
 // Shown only where some speaker's model is smaller than the source.
-function showSizes({ model, speakers }) {
+function showSizes({ model, speakers, compact }) {
   const facts = SIZES.map(({ title, key, digits }) => {
     const known = model ? speakers.filter((speaker) => speaker[key] != null && speaker[`${key}_kept`] != null) : [];
     const kept = known.map((speaker) => speaker[`${key}_kept`]).sort((a, b) => a - b);
@@ -65,7 +65,10 @@ function showSizes({ model, speakers }) {
     const range = least < most ? ` This is the median over speakers, who range from ${sizeText(least, digits)} to ${sizeText(most, digits)}.` : "";
     return fact(title, `${sizeText(before, digits)} → ${sizeText(after, digits)}`, `${Math.round((100 * after) / before)}% of the source model.${range}`);
   });
-  if (facts.some(Boolean)) byId("sizes").append(card("Model size, before and after", el("dl", { class: "facts" }, facts)));
+  const note = compact
+    ? help("These are the compact models, in each speaker's folder compact/.")
+    : absent("These are the sizes that compact models would have. This run wrote none: kaldi-mel export --format compact does.");
+  if (facts.some(Boolean)) byId("sizes").append(card("Model size, before and after", el("dl", { class: "facts" }, facts), note));
 }
 
 function verdict(decoding, baseline) {

@@ -6,8 +6,8 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-_SCRIPTS = ("elements.js", "overview.js", "table.js", "plots.js", "speaker.js",
-            "utterances.js", "boundaries.js", "main.js")  # fmt: skip
+_SCRIPTS = ("elements.js", "lists.js", "overview.js", "table.js", "plots.js", "speaker.js", "player.js",
+            "places.js", "said.js", "utterances.js", "boundaries.js", "main.js")  # fmt: skip
 
 
 def render(content: Mapping[str, Any]) -> str:

@@ -3,13 +3,13 @@
 // A fact that was not measured is left out.
 function speakerFacts(speaker) {
   const { accent, score, weight, against, log_likelihood_before: before, log_likelihood_after: after } = speaker;
-  const used = `${counted(speaker.utterances, "utterance")}, ${speaker.seconds.toFixed(0)} s`;
   return [
-    fact(
-      "Adapted on",
-      used,
-      after == null ? "There was no speech to adapt on." : `Their log-likelihood per frame went from ${signed(before)} to ${signed(after)}.`,
-    ),
+    speaker.seconds != null &&
+      fact(
+        "Adapted on",
+        `${counted(speaker.utterances, "utterance")}, ${speaker.seconds.toFixed(0)} s`,
+        after == null ? "There was no speech to adapt on." : `Their log-likelihood per frame went from ${signed(before)} to ${signed(after)}.`,
+      ),
     speaker.held_out_gain != null &&
       fact("Held-out gain", signed(speaker.held_out_gain, 2), "In log-likelihood per frame, on speech that was left out of the estimate. Above zero, adaptation generalises."),
     accent && fact("Accent", accent, "The likeliest of the priors' accents, unless --accent chose it. A fluent learner may count as native."),
@@ -22,9 +22,8 @@ function speakerFacts(speaker) {
 
 function phoneFindings(model, findings) {
   const { judged, merged, joins } = findings;
-  if (!judged.length) return null;
+  if (!judged?.length) return null;
   const unjudged = model.phones.filter((phone, index) => !phone.silent && !judged.includes(index));
-  const percent = (share) => `${Math.round(100 * Math.max(share, 0))}%`;
   const pairs = merged.map(([first, second, kept]) => el("li", {}, el("b", {}, `${first} ≈ ${second} `), percent(kept)));
   const column = (title, ...parts) => el("div", {}, el("h3", {}, title), parts);
   return el(
@@ -63,15 +62,24 @@ function treeFindings(model, speaker) {
   ];
 }
 
+// The row that was marked may be out of the table just now, because of a search.
+function markRow(content, speaker) {
+  stopPlaying();
+  content.chosen?.row.classList.remove("chosen");
+  content.chosen = speaker;
+  speaker?.row.classList.add("chosen");
+}
+
 function showSpeaker(content, speaker, inView) {
-  document.querySelector("tr.chosen")?.classList.remove("chosen");
-  speaker.row.classList.add("chosen");
+  markRow(content, speaker);
+  const back = el("button", { id: "back" }, "Back to the table");
+  back.addEventListener("click", () => (speaker.row.isConnected ? speaker.row.querySelector("a") : byId("filter")).focus());
   const stepper = (name, step) => {
     const button = el("button", { id: name.toLowerCase() }, name);
     button.addEventListener("click", () => {
       const order = inView();
       if (!order.length) return;
-      const next = order.at((order.indexOf(speaker) + step) % order.length) ?? order[0];
+      const next = order.includes(speaker) ? order.at((order.indexOf(speaker) + step) % order.length) : order[0];
       history.replaceState(null, "", speakerHash(next));
       showSpeaker(content, next, inView);
       byId(button.id).focus();
@@ -80,18 +88,28 @@ function showSpeaker(content, speaker, inView) {
   };
   byId("speaker").replaceChildren();
   filled(byId("speaker"), {}, [
-    el("div", { class: "controls" }, el("h2", {}, speaker.speaker), content.speakers.length > 1 && [stepper("Previous", -1), stepper("Next", 1)]),
+    el("div", { class: "controls" }, el("h2", {}, speaker.speaker), content.speakers.length > 1 && [stepper("Previous", -1), stepper("Next", 1), back]),
     el("dl", { class: "facts" }, speakerFacts(speaker)),
     speaker.notes.length > 0 && [el("h3", {}, "Notes"), list(speaker.notes)],
+    saidFindings(content, speaker),
     phoneFindings(content.model, speaker),
     treeFindings(content.model, speaker),
   ]);
 }
 
-function showAccents({ accents, model }) {
-  if (!accents.length) return;
-  const details = accents.map((accent) =>
-    el("details", {}, el("summary", {}, `${accent.name}, learnt from ${counted(accent.speakers, "speaker")}`), phoneFindings(model, accent)),
+function showNobody(content, name) {
+  markRow(content, null);
+  byId("speaker").replaceChildren(el("h2", {}, "No such speaker"), absent(`This report has no speaker called ${name}. Choose one from the table.`));
+}
+
+function showAccents({ accents = [], model, assessments }) {
+  const part = (title, ...findings) => el("details", {}, el("summary", {}, title), findings);
+  const changes = assessments.flatMap((assessment) =>
+    assessment.changes
+      .filter(({ kind }) => kind === "accent")
+      .map((own) => part(`${own.name}: phones that changed${suffixOf(assessment, assessments)}`, changeList(own))),
   );
-  filled(byId("accents"), {}, [el("h2", {}, "What each accent does"), details]);
+  const learnt = accents.map((accent) => part(`${accent.name}, learnt from ${counted(accent.speakers, "speaker")}`, phoneFindings(model, accent)));
+  if (changes.length) changes[0].open = true;
+  if (changes.length + learnt.length) filled(byId("accents"), {}, [el("h2", {}, "What each accent does"), changes, learnt]);
 }

@@ -5,7 +5,7 @@ const FIRST_ROWS = 200; // laying out many more makes each sort slow
 const collator = new Intl.Collator("en", { numeric: true });
 
 // A column with nothing to show is left out.
-function columnsOf({ decodings, alignments, model, speakers }) {
+function columnsOf({ decodings, alignments, hasDetails, speakers }) {
   const fixed = (digits) => (value) => number(value, digits);
   const label = ({ adapted, name }) =>
     decodings.filter((other) => other.adapted === adapted).length > 1
@@ -17,13 +17,13 @@ function columnsOf({ decodings, alignments, model, speakers }) {
   ]);
   const aligned = alignments.flatMap((alignment, index) => [
     { title: `Doubtful words${suffixOf(alignment, alignments)}\u00a0(%)`, value: (s) => s.doubtful[index], text: fixed(1) },
-    { title: `Boundary error${suffixOf(alignment, alignments)}\u00a0(ms)`, value: (s) => s.boundaryError[index], text: fixed(1) },
+    { title: `Phone boundary error${suffixOf(alignment, alignments)}\u00a0(ms)`, value: (s) => s.boundaryError[index], text: fixed(1) },
   ]);
   const sizes = SIZES.filter(({ key }) => speakers.some((s) => s[`${key}_kept`] != null && s[`${key}_kept`] < s[key])).map(
     ({ title, key, digits }) => ({ title: `${title} kept`, value: (s) => s[`${key}_kept`], text: (value) => sizeText(value, digits) }),
   );
   return [
-    { title: "Speaker", value: (s) => s.speaker, cell: model ? speakerLink : (s) => s.speaker },
+    { title: "Speaker", value: (s) => s.speaker, cell: hasDetails ? speakerLink : (s) => s.speaker },
     { title: "Accent", value: (s) => s.accent, cell: (s) => s.accent },
     ...errors,
     ...aligned,
@@ -37,7 +37,8 @@ function columnsOf({ decodings, alignments, model, speakers }) {
   ].filter((column) => speakers.some((speaker) => column.value(speaker) != null));
 }
 
-const speakerHash = (speaker) => `#speaker=${encodeURIComponent(speaker.speaker)}`;
+const SPEAKER_HASH = "#speaker=";
+const speakerHash = (speaker) => SPEAKER_HASH + encodeURIComponent(speaker.speaker);
 const speakerLink = (speaker) => el("a", { href: speakerHash(speaker) }, speaker.speaker);
 
 function notesCell({ notes }) {
@@ -46,10 +47,10 @@ function notesCell({ notes }) {
 }
 
 function tableCell(column, speaker) {
-  if (column.cell) return el("td", { class: column.class ?? "" }, column.cell(speaker));
+  if (column.cell) return el("td", { class: column.class ?? "", "data-title": column.title }, column.value(speaker) != null && column.cell(speaker));
   const value = column.value(speaker);
   const tone = column.toned && value ? (value < 0 ? "good" : "bad") : "";
-  return el("td", { class: `number ${tone}` }, value == null ? "–" : column.text(value));
+  return el("td", { class: `number ${tone}`, "data-title": column.title }, value == null ? "–" : column.text(value));
 }
 
 // Speakers with no value come last in either direction.
@@ -68,17 +69,18 @@ function showTable(content) {
   let [visible, limit] = [order, FIRST_ROWS];
   for (const speaker of order) {
     speaker.row = el("tr", {}, columns.map((column) => tableCell(column, speaker)));
-    speaker.words = [speaker.speaker, speaker.accent, ...speaker.notes].join("\n").toLowerCase();
+    speaker.words = searchable([speaker.speaker, speaker.accent, ...speaker.notes].join("\n"));
   }
 
   function refresh() {
-    const wanted = byId("filter").value.trim().toLowerCase();
+    const wanted = searchable(byId("filter").value.trim());
     const troubled = byId("troubled").checked;
     visible = order.filter((s) => s.words.includes(wanted) && (!troubled || s.notes.length));
     const body = byId("rows");
     body.replaceChildren();
     filled(body, {}, visible.slice(0, limit).map((speaker) => speaker.row));
     byId("all").hidden = visible.length <= limit;
+    fitTables();
     byId("shown").textContent = `${body.rows.length.toLocaleString("en")} of ${counted(order.length, "speaker")}`;
   }
 
@@ -99,6 +101,7 @@ function showTable(content) {
   byId("all").addEventListener("click", () => {
     limit = Infinity;
     refresh();
+    focusOn(byId("rows").rows[FIRST_ROWS]);
   });
   refresh();
   const noted = order.some((speaker) => speaker.notes.length);
@@ -107,7 +110,7 @@ function showTable(content) {
   byId("troubled").parentElement.hidden = !noted;
   filled(byId("speakers"), {}, [
     help(
-      `Choose a heading to sort${content.model ? ", or a name for that speaker's details" : ""}.`,
+      `Choose a heading to sort${content.hasDetails ? ", or a name for that speaker's details" : ""}.`,
       noted && " Notes list each back-off, skipped utterance and unknown word.",
       content.alignments.length > 0 && ` A doubtful word has a confidence under ${content.alignments[0].doubtful_below}.`,
     ),

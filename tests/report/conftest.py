@@ -5,6 +5,7 @@ import pytest
 
 from tests.learners import TEXT, succeed, write_data
 from tests.paths import GOLDEN, MODEL
+from tests.report.browsers import chromium, firefox
 
 NAMES = {"carib": "<b>x</b>", "scot": "</script><i>$data", "us": "__proto__"}
 
@@ -38,17 +39,11 @@ def made(tmp_path_factory):
 
 @pytest.fixture(scope="package")
 def browser():
-    webdriver = pytest.importorskip("selenium.webdriver")
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("chromium and chromedriver are not on the PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in (
-        "headless",
-        "no-sandbox",
-        "disable-dev-shm-usage",
-        "disable-background-networking",
-    ):
-        options.add_argument("--" + flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+    with chromium() as driver:
+        yield driver
+
+
+@pytest.fixture(scope="package")
+def second_browser():
+    with firefox() as driver:
         yield driver

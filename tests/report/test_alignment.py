@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from kaldi_mel.formats.textgrid import read_textgrid, write_textgrid
 from kaldi_mel.formats.tsv import read_tsv
 from tests.learners import succeed
 from tests.paths import GOLDEN, MODEL
@@ -26,7 +27,9 @@ def aligned(tmp_path_factory):
         (folder / f"{key}.lab").write_text(text)
     inputs = (path / "corpus", GOLDEN / "lexicon.txt", MODEL)
     succeed("align", "--adapt=true", *inputs, path / "reference")
-    succeed("align", "--corrected", path / "reference/textgrids", *inputs, path / "ali")
+    tiers = read_textgrid(path / "reference/textgrids/scot/scot-1.TextGrid")
+    write_textgrid(path / "mine/scot-1.TextGrid", 3, tiers | {"checked": [(0, 3, "x")]})
+    succeed("align", "--corrected", path / "mine", *inputs, path / "ali")
     succeed("compare", path / "reference/textgrids", path / "ali")
     return path / "ali"
 
@@ -38,12 +41,13 @@ def test_doubtful_words_and_boundary_errors_are_shown(run, aligned, browser, wid
     assert page.texts("h1, h2") == [
         "Alignment report", "What to check by ear", "Boundary errors", "Speakers",
     ]  # fmt: skip
-    order = [row["utterance"] for row in read_tsv(aligned / "utterances.tsv")]
-    assert all(map(str.startswith, page.texts(".utterance > span"), order))
-    assert len(page.texts(".utterance")) == len(order) == 5
-    doubtful = [r["word"] for r in read_tsv(aligned / "words.tsv") if float(r["confidence"]) < 0.5]
-    assert sorted(page.texts(".word.poor")) == sorted(doubtful)
-    assert "YELLOW" in doubtful
+    doubtful = [r for r in read_tsv(aligned / "words.tsv") if float(r["confidence"]) < 0.5]
+    (start,) = [float(row["start"]) for row in doubtful if row["word"] == "YELLOW"]
+    heads = [text.rsplit(" 0:", 1) for text in page.texts(".place .play")]
+    assert [float(time) for word, time in heads if word == "YELLOW"] == [
+        pytest.approx(start, abs=0.006)
+    ]
+    assert len(page.texts(".place img")) == len(page.texts(".reason")) == len(heads)
     assert page.texts("summary") == ["1 utterance not aligned", "1 word not in the lexicon"]
     overall = read_tsv(aligned / "boundary_errors.tsv")[0]
     assert f"{float(overall['mean_ms']):.1f} ms mean error" in page.texts(".value")
@@ -57,8 +61,8 @@ def test_an_alignment_joins_an_adaptation_in_either_order(run, made, aligned):
     run("report", made.uncut, aligned, made.after)
     run("report", aligned, made.after, made.uncut)
     first, second = content_of(made.uncut), content_of(aligned)
-    assert len(first["alignments"][0]["worst"]) == 5
-    assert first | {"name": ""} == second | {"name": ""}
+    assert "YELLOW" in [place["text"] for place in first["alignments"][0]["places"]]
+    assert first | {"name": "", "sources": []} == second | {"name": "", "sources": []}
     assert "found a second" in run("report", made.uncut, made.out, fails=True).err
 
 

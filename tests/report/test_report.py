@@ -162,14 +162,15 @@ def test_only_the_worst_utterances_are_kept():
     values = np.random.default_rng(0).permutation(1000) / 1000
     utterances = (RatedUtterance(value, f"u{value}", "anna") for value in values)
     found = listing(utterances, (RatedWord(value, f"u{value}", "anna", "a") for value in values))
-    assert [u["words"] for u in found["worst"]] == [[("a", n / 1000, None)] for n in range(200)]
-    assert found["speakers"] == [("anna", 1000, 1000, 500)]
+    assert [u["words"] for u in found["worst"]] == [[("a", n / 1000)] for n in range(200)]
+    assert found["speakers"] == [("anna", 1000, 1000)]
 
 
 def test_a_size_budget_shows_its_sizes_and_its_cut(run, browser, tmp_path):
     run("adapt", "--max-gaussians=500", "--max-utts=2", "--write-models=false", *INPUTS, tmp_path)
     run("report", tmp_path)
     page, row = Page(browser, tmp_path / "report.html"), read_tsv(tmp_path / "summary.tsv")[0]
+    assert "This run wrote none" in page.texts("#sizes .absent")[0]
     assert page.texts("#sizes dt") == ["States", "Gaussians", "Megabytes"]
     assert page.texts("#sizes .value")[1] == f"{int(row['gaussians']):,} → 500"
     kept = page.script(

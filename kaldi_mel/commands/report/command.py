@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,9 @@ from kaldi_mel.console import log, progress
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.records import read_json
 from kaldi_mel.formats.tsv import read_tsv
+from kaldi_mel.options import Options, option
+from kaldi_mel.report import CLIPS_FILE
+from kaldi_mel.report.clips import Clips
 from kaldi_mel.report.errors import Decoding, error_content
 from kaldi_mel.report.page import render
 from kaldi_mel.report.speakers import accent_content, model_content, speaker_content
@@ -25,26 +28,43 @@ from kaldi_mel.store.results import RECORD_FILE, Results
 from kaldi_mel.store.single import writing_owned
 
 
-def report(out_dir: Path, *other_dir: Path) -> Path:
+@dataclass(frozen=True)
+class ReportOptions(Options):
+    """The page"""
+
+    embed_audio: bool = option(
+        False, "put the clips into the page, to send it to someone; else it links to the recordings"
+    )
+
+
+def report(out_dir: Path, *other_dir: Path, page: ReportOptions) -> Path:
     """The page goes into `out_dir`. Of all the directories, at most one is the output of adapt."""
     paths = _by_command(out_dir, other_dir)
     results = Results(paths["adapt"][0]) if paths["adapt"] else None
     decoded = _short_names(paths["decode"])
     found = {name: _read_decoding(path, name, results) for name, path in decoded.items()}
     decodings = sorted(filter(None, found.values()), key=lambda decoding: decoding.adapted)
+    clips = Clips(out_dir, page.embed_audio)
     content = {
         "name": out_dir.resolve().name,
         **(_adaptation(results) if results else {"model": None}),
         "decodings": error_content(decodings),
         "unscored": [name for name, decoding in found.items() if decoding is None],
-        "alignments": [alignment_content(*pair) for pair in _short_names(paths["align"]).items()],
+        "alignments": [
+            alignment_content(*pair, clips) for pair in _short_names(paths["align"]).items()
+        ],
         "assessments": [
-            assessment_content(*pair) for pair in _short_names(paths["assess"]).items()
+            assessment_content(*pair, clips) for pair in _short_names(paths["assess"]).items()
         ],
         "scores": [pair for path in paths["assess"] for pair in speaker_scores(path)],
     }
+    if beside := clips.finish():
+        with writing_owned(out_dir / CLIPS_FILE) as file:
+            file.write(beside)
+    if page.embed_audio and not clips.sources:
+        log.warning("--embed-audio has no effect: the page has nothing to play")
     with writing_owned(out_dir / REPORT_FILE) as file:
-        file.write(render(content).encode())
+        file.write(render(content | {"sources": clips.sources}).encode())
     return out_dir / REPORT_FILE
 
 
@@ -79,6 +99,7 @@ def _adaptation(results: Results) -> dict[str, Any]:
         "speakers": [
             _speaker(results, name) for name in progress(list(results.folders), "reading speakers")
         ],
+        "compact": all((results.folder(name) / "compact").is_dir() for name in results.folders),
         "unassigned": "".join(
             r.get("skipped_utterances", "") for r in summary if not r.get("speaker")
         ),
