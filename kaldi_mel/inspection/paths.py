@@ -20,6 +20,7 @@ from kaldi_mel.inspection.objects import (
     tree_facts,
 )
 from kaldi_mel.inspection.texts import describe_text, describe_textgrid
+from kaldi_mel.lexicon.names import model_if_named
 from kaldi_mel.store.manifest import MANIFEST, made_by
 from kaldi_mel.store.priors import PRIOR_FILE
 from kaldi_mel.store.results import Results, is_results
@@ -33,6 +34,7 @@ _NEVER_PLAIN_TEXT = (".mdl", ".alimdl", ".npz", ".zip", ".fst", ".mat", ".occs",
 
 
 def describe_path(path: Path) -> Iterator[Facts]:
+    path = model_if_named(path)
     if is_results(path):
         results = Results(path)
         yield {
