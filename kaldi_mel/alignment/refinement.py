@@ -20,6 +20,7 @@ from kaldi_mel.search.align import Alignment
 from kaldi_mel.system.system import System
 
 _BATCH_FRAMES = 6000  # short utterances are worked on together, up to about this length
+_NO_CHANGE = -8.0  # the log spectral change within digital silence; far below any of speech
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class AlignedUtterance:
     alignment: Alignment
     frames: Floats  # (frames, dim), as they were aligned
     raw: Floats  # (frames, columns), before CMVN
+    pauses: Bools | None = None  # (frames,), digital silence, into which no boundary may move
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +121,12 @@ class Refinement:
         path = one.alignment
         states = np.flatnonzero(~self._transitions.table.is_loop[path.ids])
         phones = self._transitions.phone_starts(path.ids)
+        change = log_change(cepstra)
+        if one.pauses is not None:
+            change[1:][one.pauses[1:] & one.pauses[:-1]] = _NO_CHANGE
         return AlignedSpeech(
             one.frames,
-            log_change(cepstra),
+            change,
             path.pdfs,
             path.log_likelihoods,
             states,

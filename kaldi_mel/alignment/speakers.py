@@ -54,7 +54,8 @@ class Ready:
             if isinstance(path, Reason):
                 skipped[utterance.key] = path
             else:
-                yield AlignedUtterance(utterance, path, self.space.frames(features), features.raw)
+                frames = self.space.frames(features)
+                yield AlignedUtterance(utterance, path, frames, features.raw, features.pauses)
 
 
 @dataclass(frozen=True, eq=False)
