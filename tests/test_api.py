@@ -31,7 +31,7 @@ def test_the_public_names():
     names |= {"align", "prepare", "train_prior", "mkgraph", "export", "assess", "report"}
     names |= {"Aligned", "Assessment", "Graph", "Prepared", "TrainedPrior", "UtteranceScore"}
     names |= {"compare", "detect_accent", "train_classifier", "classify", "check", "copy_steps"}
-    names |= {"info", "Checked", "Gain"}
+    names |= {"info", "Checked", "Gain", "Alignment", "Interval", "Stream", "Utterance"}
     assert set(kaldi_mel.__all__) == names | {"__version__"}
     assert all(getattr(kaldi_mel, name).__doc__ for name in names)
 

@@ -1,7 +1,7 @@
 """The Python API: thin, typed ways to call the commands. Import its names from `kaldi_mel`."""
 
 from kaldi_mel.alignment.corrections import Gain
-from kaldi_mel.api.adapter import AdaptedModel, Adapter
+from kaldi_mel.api.adapter import AdaptedModel, Adapter, Stream
 from kaldi_mel.api.functions import (
     adapt_speakers,
     align,
@@ -24,19 +24,24 @@ from kaldi_mel.api.results import Aligned, Assessment, Decoding, Prepared, Summa
 from kaldi_mel.commands.assess.scores import UtteranceScore
 from kaldi_mel.commands.check import Checked
 from kaldi_mel.commands.mkgraph import Graph
+from kaldi_mel.live.results import Alignment, Interval, Utterance
 
 __all__ = [
     "AdaptedModel",
     "Adapter",
     "Aligned",
+    "Alignment",
     "Assessment",
     "Checked",
     "Decoding",
     "Gain",
     "Graph",
+    "Interval",
     "Prepared",
+    "Stream",
     "Summary",
     "TrainedPrior",
+    "Utterance",
     "UtteranceScore",
     "adapt_speakers",
     "align",
