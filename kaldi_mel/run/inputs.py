@@ -64,10 +64,8 @@ class Corpus:
         for utterance in self.utterances(speaker):
             try:
                 raw, muted = features.raw(utterance), features.muted(utterance)
-                frames = self.features.finish(raw, features.cmvn)
-                given = (
-                    self.alignments.pdfs(utterance.key, len(frames)) if self.alignments else None
-                )
+                frames = self.features.finished_blocks(raw, features.cmvn)
+                given = self.alignments.pdfs(utterance.key, len(raw)) if self.alignments else None
                 pauses = forced_pauses(muted, self.features.frame_seconds)
                 kept = raw if keep_raw else None
                 loaded.add(utterance.key, frames, utterance.text, given, kept, muted, pauses)

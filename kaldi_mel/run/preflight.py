@@ -46,10 +46,13 @@ def check_corpus(
                 if lang and not (utterance.text or "").strip():
                     raise UnusableUtteranceError("empty transcript", Fault.EMPTY_TRANSCRIPT)
                 if thorough or not (slow and tried_slow):
-                    frames = len(features.raw(utterance))
-                    tried_slow |= slow
                     if alignments:
-                        alignments.check_length(utterance.key, frames)
+                        alignments.check_length(utterance.key, len(features.raw(utterance)))
+                    elif thorough:
+                        features.raw(utterance)
+                    else:
+                        features.try_out(utterance)
+                    tried_slow |= slow
                 usable.append((speaker.name, utterance))
             except UnusableUtteranceError as error:
                 skipped[utterance.key] = error.reason
