@@ -1,5 +1,6 @@
 """`kaldi-mel train-prior`: one prior for each accent of a data directory."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -124,6 +125,11 @@ def train_prior(
         write_files(staged / PRIOR_SOURCE, source_copy(model))
         save(staged / PRIOR_SOURCE / HIERARCHY_FILE, replace(tree, inner=None))
         output.publish(model=str(model.path.resolve()))
+    words = ["--speaker", priors[0].accent, str(prior_dir)]
+    log.info(
+        "For an accent's model as an ordinary experiment directory: kaldi-mel export %s <new-dir>",
+        shlex.join(words),
+    )
     return priors
 
 

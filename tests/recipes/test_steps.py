@@ -7,7 +7,7 @@ from kaldi_mel.commands.copy_steps import copy_steps
 from tests.paths import GOLDEN, MODEL, ROOT
 from tests.recipes.support import AWKWARD, shell, speakers_of, table
 
-STEPS = ("prepare", "train_prior", "adapt", "decode", "align")
+STEPS = ("prepare", "train_prior", "adapt", "decode", "align", "align_lats")
 GRAPH, LANG = GOLDEN / "small" / "graph", GOLDEN / "lang"
 
 
