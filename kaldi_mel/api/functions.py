@@ -147,9 +147,12 @@ def assess(
     }
 
 
-def report(out_dir: AnyPath, *other_dirs: AnyPath) -> Path:
+@takes_options_of(REPORT)
+def report(
+    out_dir: AnyPath, *other_dirs: AnyPath, **options: Unpack[keywords.ReportKeywords]
+) -> Path:
     """`kaldi-mel report`. Returns the page."""
-    return call(REPORT, (out_dir, *other_dirs), {})
+    return call(REPORT, (out_dir, *other_dirs), options)
 
 
 @takes_options_of(COMPARE)

@@ -255,6 +255,10 @@ class AssessKeywords(TypedDict, total=False):
     cmd: str | None
 
 
+class ReportKeywords(TypedDict, total=False):
+    embed_audio: bool | None
+
+
 class TrainClassifierKeywords(TypedDict, total=False):
     phones: str | Iterable[str] | None
     words: str | Iterable[str] | None

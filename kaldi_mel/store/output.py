@@ -15,6 +15,7 @@ from kaldi_mel.console import log
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import PARTIAL, partial_name, write_file
 from kaldi_mel.formats.text import nfc
+from kaldi_mel.report import CLIPS_FILE
 from kaldi_mel.store.disk import folders_of, locked, move, remove
 from kaldi_mel.store.ledger import (
     LEDGER,
@@ -32,7 +33,8 @@ from kaldi_mel.store.single import KEPT, is_ours, new_kept_folder, receipt_of
 from kaldi_mel.store.swap import SWAP, swap, undo
 
 REPORT_FILE, COMPARISON_FILE = "report.html", "boundary_errors.tsv"
-_DESCRIPTIONS = (REPORT_FILE, COMPARISON_FILE)  # of a directory's results; they go when those do
+# Of a directory's results; they go when those do.
+_DESCRIPTIONS = (REPORT_FILE, CLIPS_FILE, COMPARISON_FILE)
 _SIGNATURE = "signature"
 # What Kaldi's aligning, decoding and scoring steps leave.
 _OF_STEPS = ("ali.*.gz", "fsts.*.gz", "lat.*.gz", "trans.[0-9]*", "pre_trans.*", "num_jobs",
