@@ -21,7 +21,7 @@ from kaldi_mel.api.functions import (
     train_prior,
 )
 from kaldi_mel.api.results import Aligned, Assessment, Decoding, Prepared, Summary, TrainedPrior
-from kaldi_mel.commands.assess.scores import UtteranceScore
+from kaldi_mel.assessment.scores import UtteranceScore
 from kaldi_mel.commands.check import Checked
 from kaldi_mel.commands.mkgraph import Graph
 from kaldi_mel.live.results import Alignment, Interval, Utterance

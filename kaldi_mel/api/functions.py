@@ -18,7 +18,7 @@ from kaldi_mel.api.results import (
 )
 from kaldi_mel.commands.adapt import ADAPT
 from kaldi_mel.commands.align import ALIGN
-from kaldi_mel.commands.assess.command import ASSESS
+from kaldi_mel.commands.assess import ASSESS
 from kaldi_mel.commands.check import CHECK, Checked
 from kaldi_mel.commands.classify import CLASSIFY, TRAIN_CLASSIFIER
 from kaldi_mel.commands.compare import COMPARE

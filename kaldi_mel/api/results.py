@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kaldi_mel.alignment.corrections import Gain
-from kaldi_mel.commands.assess.scores import UtteranceScore
+from kaldi_mel.assessment.scores import UtteranceScore
 
 
 @dataclass(frozen=True)

@@ -28,8 +28,8 @@ COMMANDS = {
         "Print each speaker's accent, and every accent's lead over native.",
     ),
     "assess": (
-        "assess.command",
-        "Score each word, utterance and speaker, and find the phones that shift and merge.",
+        "assess",
+        "Score each phone, word, utterance and speaker, and say which phones were said.",
     ),
     "report": (
         "report.command",

@@ -86,8 +86,11 @@ def test_a_bad_rating_is_refused_before_the_work(run, tmp_path, rating):
     assert not (tmp_path / "prior").exists()
 
 
-def test_a_prior_is_required(run, tmp_path):
-    assert "--prior is required" in run("assess", *INPUTS, tmp_path / "out", fails=True).err
+def test_with_no_prior_goodness_stands_in(run, tmp_path):
+    assert "WARNING" not in run("assess", *INPUTS, out := tmp_path / "out").err.upper()
+    rows = read_tsv(out / "speakers.tsv")
+    assert read_table(out / "spk2score") == {row["speaker"]: row["goodness"] for row in rows}
+    assert {row["weight"] + row["accent"] + row["score"] for row in rows} == {""}
 
 
 def test_utterances_are_ranked_too(assess, tmp_path):

@@ -1,1 +1,0 @@
-"""`kaldi-mel assess`."""
