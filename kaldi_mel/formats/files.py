@@ -3,6 +3,7 @@
 import gzip
 import os
 import subprocess
+import sys
 import tempfile
 import uuid
 import zlib
@@ -173,12 +174,27 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
         write_file(folder / name, content)
 
 
+def _scratch_root() -> str:
+    """On Windows, those libraries open only ASCII paths, and TEMP holds the user's name."""
+    usual = tempfile.gettempdir()
+    if usual.isascii() or sys.platform != "win32":
+        return usual
+    import ctypes
+
+    short = ctypes.create_unicode_buffer(1024)  # the 8.3 name, on a disk that keeps them
+    ctypes.windll.kernel32.GetShortPathNameW(usual, short, len(short))
+    for folder in (short.value, *map(os.environ.get, ("PUBLIC", "ProgramData"))):
+        if folder and folder.isascii() and os.access(folder, os.W_OK):
+            return folder
+    return usual
+
+
 @contextmanager
 def scratch_file(content: bytes = b"") -> Iterator[Path]:
     """A temporary file, for libraries that take only file names.
 
     It is closed meanwhile, as Windows lets nobody else open a temporary file that is open.
     """
-    with tempfile.TemporaryDirectory(prefix="kaldi-mel-") as folder:
+    with tempfile.TemporaryDirectory(prefix="kaldi-mel-", dir=_scratch_root()) as folder:
         (file := Path(folder, "file")).write_bytes(content)
         yield file
