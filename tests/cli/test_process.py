@@ -23,6 +23,7 @@ sys.addaudithook(lambda event, args: event == "import" and args[0] == "{}" and {
 """
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs signals")
 @pytest.mark.parametrize(
     ("module", "how"),
     [("kaldi_mel.cli.parse", "press"), ("numpy", "converted"), ("numpy", "dropped")],
@@ -45,4 +46,5 @@ def test_a_reader_that_has_gone(words, closed):
     command = [sys.executable, "-m", "kaldi_mel", *words]
     done = subprocess.run(command, cwd=ROOT, check=False, **streams)
     os.close(writing)
-    assert (done.returncode, done.stdout or done.stderr or b"") == (141, b"")
+    assert not (done.stdout or done.stderr)
+    assert done.returncode == (1 if (os.name, closed) == ("nt", "stderr") else 141)

@@ -1,6 +1,7 @@
 """A resumed run keeps only what is still as it was written."""
 
 import os
+from pathlib import Path
 
 import pytest
 
@@ -29,7 +30,7 @@ def test_a_damaged_result_is_named(name, tmp_path):
     with opened(tmp_path) as output:
         assert output.is_current
     (tmp_path / name).write_text("whale")
-    with pytest.raises(KaldiMelError, match=f"{name}: expected the file as"), opened(tmp_path):
+    with pytest.raises(KaldiMelError, match=f"{Path(name).name}: expected the"), opened(tmp_path):
         pass
 
 
