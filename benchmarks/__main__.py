@@ -29,7 +29,6 @@ def _parser() -> argparse.ArgumentParser:
         "--prior", type=Path, help="the output of train-prior, for the default method"
     )
     parser.add_argument("--runs", type=int, default=3, help="runs behind each median of speed")
-    parser.add_argument("--products", action="store_true", help="also clock the matrix products")
     return parser
 
 

@@ -2,9 +2,10 @@
 
 import compileall
 import itertools
+import os
 import shutil
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +15,10 @@ from benchmarks.inputs import Sample, Talker, read_talkers, write_sample
 
 # The test bed's protocol, in the spelling of both toolkits.
 DECODING = ("--beam=13", "--max-active=2500", "--acoustic-scale=0.04")
+_COMPILE = (
+    "import sys; from kaldi_mel.compiled.cache import code_of; "
+    "__import__(sys.argv[1]); code_of(sys.argv[1])"
+)
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,6 @@ class Settings:
     scale: float
     prior: Path | None
     runs: int
-    products: bool
 
 
 class Bed:
@@ -63,17 +67,23 @@ class Bed:
 
     def run(self, *arguments: object) -> Cost:
         """Runs kaldi-mel. Its modules are compiled beforehand, as an installed package's are."""
-        if not self.settings.products:
-            return measure([sys.executable, self._program, *arguments], self._environment)
-        clocked, report = Path(__file__).with_name("products.py"), self.work / "products"
-        cost = measure([sys.executable, clocked, self.work / "clocked", report, *arguments])
-        return replace(cost, products=float(report.read_text()))
+        return measure([sys.executable, self._program, *arguments], self._environment)
+
+    def step(self, name: str, *arguments: object, folder: Path) -> Cost:
+        """Runs one of kaldi-mel's Kaldi steps in a recipe's folder."""
+        script = self._program.parent / "kaldi_mel" / "recipes" / name
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        return measure(["bash", script, *arguments], self._environment | {"PATH": path}, folder)
 
     @cached_property
     def _program(self) -> Path:
         """A compiled copy of the package, so that the source may be read-only, or change."""
         package, folder = Path(kaldi_mel.__file__).parent, self.fresh()
         compileall.compile_dir(shutil.copytree(package, folder / package.name), quiet=1)
+        for file in (folder / package.name).rglob("*.py"):
+            if "\n@kernel\n" in file.read_text():  # compiling is a first run's cost, and no row's
+                module = ".".join(file.relative_to(folder).with_suffix("").parts)
+                measure([sys.executable, "-c", _COMPILE, module], folder=folder)
         return shutil.copyfile(package / "__main__.py", folder / "program.py")
 
     @property

@@ -27,7 +27,6 @@ class Cost:
     cpu: float  # user and system seconds
     wall: float
     megabytes: float  # the peak of the largest process
-    products: float = 0  # CPU seconds in matrix products, where they were timed
 
 
 def medians(sides: Sequence[Callable[[], Cost]], runs: int) -> list[Cost]:
@@ -38,7 +37,11 @@ def medians(sides: Sequence[Callable[[], Cost]], runs: int) -> list[Cost]:
     ]
 
 
-def measure(command: Sequence[object], variables: Mapping[str, str] | None = None) -> Cost:
+def measure(
+    command: Sequence[object],
+    variables: Mapping[str, str] | None = None,
+    folder: Path | None = None,
+) -> Cost:
     """A child's peak memory starts at its parent's, so this file, run alone, is the parent."""
     words = [str(word) for word in command]
     done = subprocess.run(
@@ -47,6 +50,7 @@ def measure(command: Sequence[object], variables: Mapping[str, str] | None = Non
         text=True,
         errors="replace",
         env={**os.environ, **(variables or {})},
+        cwd=folder,
         check=False,
     )
     if done.returncode:

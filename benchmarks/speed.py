@@ -3,6 +3,7 @@
 Where the baseline's program is not on the PATH, the duration of the speech stands in for it.
 """
 
+import shutil
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -10,15 +11,15 @@ import soundfile
 
 from benchmarks import kaldi, mfa
 from benchmarks.bed import Bed
-from benchmarks.cost import BenchmarkError, Cost, medians
+from benchmarks.cost import BenchmarkError, Cost, measure, medians
 from benchmarks.inputs import Sample
 
-COLUMNS = ("row", "speakers", "speech", "CPU", "wall", "MB", "products", "baseline", "CPU", "wall",
+COLUMNS = ("row", "speakers", "speech", "CPU", "wall", "MB", "baseline", "CPU", "wall",
            "MB", "ratio")  # fmt: skip
 _Row = Iterator[list[str]]
 _Side = Callable[[], Cost]
 _Theirs = Callable[[Bed, Sample], Cost]
-_ADULTS, _LEARNERS = "learners_adult_adapt", "learners_prior"
+_ADULTS, _EVALUATION, _LEARNERS = "learners_adult_adapt", "learners_adult_eval", "learners_prior"
 
 
 @cache
@@ -27,8 +28,7 @@ def _sample(bed: Bed, name: str, usual: int | None = None) -> Sample:
 
 
 def _cells(name: str, sample: Sample, ours: Cost) -> list[str]:
-    products = f"{ours.products / ours.cpu:.0%}" if ours.products else "-"
-    return [f"`{name}`", str(sample.speakers), f"{sample.seconds:.0f}", *_costs(ours), products]
+    return [f"`{name}`", str(sample.speakers), f"{sample.seconds:.0f}", *_costs(ours)]
 
 
 def _costs(cost: Cost) -> list[str]:
@@ -54,10 +54,10 @@ def _beside_kaldi(
     return _beside(bed, name, sample, ours, f"`{program}`", side)
 
 
-def _align(bed: Bed) -> _Row:
-    sample = _sample(bed, _ADULTS)
+def _align(name: str, speech: str, bed: Bed) -> _Row:
+    sample = _sample(bed, speech)
     ours = partial(bed.align, sample)
-    return _beside_kaldi(bed, "align", sample, ours, "gmm-align-compiled", kaldi.align)
+    return _beside_kaldi(bed, name, sample, ours, "gmm-align-compiled", kaldi.align)
 
 
 def _from_transcripts(bed: Bed, sample: Sample, *options: object) -> _Side:
@@ -102,10 +102,29 @@ def _auto(bed: Bed) -> _Row:
 
 
 def _decode(bed: Bed) -> _Row:
-    sample = _sample(bed, _LEARNERS, 1)
+    sample = bed.sample(bed.talkers(_EVALUATION, aligned=False))
     theirs = partial(kaldi.decode, model=bed.model, graph=bed.graph, words=bed.fresh())
     ours = partial(bed.decode, sample)
     return _beside_kaldi(bed, "decode", sample, ours, "gmm-decode-faster", theirs)
+
+
+def _decode_adapt(bed: Bed) -> _Row:
+    """On `tri3b`, with the same options. Both sides write lattices, and neither scores them."""
+    sample = bed.sample(bed.talkers(_EVALUATION, aligned=False))
+    shutil.copytree(bed.root / "exp" / "tri3b", model := bed.fresh(), copy_function=shutil.copyfile)
+    model.chmod(0o755)
+    options = ("--nj", 1, "--skip-scoring", "true", *kaldi.STEP_OPTIONS)
+    folder, inputs = kaldi.recipe_folder(bed), (model / "graph_learners", sample.path)
+
+    def ours() -> Cost:
+        words = ("--adapt", "true", *bed.prior, *options, *inputs, model / bed.fresh().name)
+        return bed.step("mel_decode.sh", *words, folder=folder or bed.work)
+
+    def theirs() -> Cost:
+        words = ("steps/decode_fmllr.sh", *options, *inputs, model / bed.fresh().name)
+        return measure(words, folder=folder)
+
+    return _beside(bed, "decode-adapt", sample, ours, "`steps/decode_fmllr.sh`", folder and theirs)
 
 
 def _prepare(bed: Bed) -> _Row:
@@ -126,7 +145,10 @@ def _two_jobs(bed: Bed) -> _Row:
 
 
 ROWS: dict[str, Callable[[Bed], _Row]] = {
-    "align": _align,
+    "decode": _decode,
+    "decode-adapt": _decode_adapt,
+    "align-hours": partial(_align, "align-hours", _LEARNERS),
+    "align": partial(_align, "align", _ADULTS),
     "adapt": _adapt,
     "align-adapt": _align_adapt,
     "mllr": partial(_method, "mllr", "gmm-est-regtree-mllr", kaldi.mllr),
@@ -136,6 +158,5 @@ ROWS: dict[str, Callable[[Bed], _Row]] = {
     "fmllr": partial(_method, "fmllr", "gmm-est-fmllr", kaldi.fmllr),
     "map": partial(_method, "map", "gmm-adapt-map", kaldi.map_means),
     "auto": _auto,
-    "decode": _decode,
     "prepare": _prepare,
 }

@@ -57,7 +57,7 @@ def kernels_of(module: str) -> dict[str, FunctionType]:
 
 
 def address_of(function: Callable[..., Any]) -> int:
-    if code := _code_of(function.__module__):
+    if code := code_of(function.__module__):
         return load(code[function.__name__])
     from kaldi_mel.compiled.compiler import compile_kernel
 
@@ -75,7 +75,7 @@ def load(code: bytes) -> int:
 
 
 @cache
-def _code_of(module: str) -> dict[str, bytes]:
+def code_of(module: str) -> dict[str, bytes]:
     """Of each kernel of a module. Jobs that start together wait for the one that compiles.
 
     It is empty where the compiler's process cannot run, or cannot load what it made.

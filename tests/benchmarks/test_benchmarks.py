@@ -1,6 +1,5 @@
 """The benchmark runs, on a test bed of the golden files. No time is judged."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -11,7 +10,6 @@ import pytest
 
 from benchmarks import inputs
 from benchmarks.cost import BenchmarkError, Cost, measure, medians
-from benchmarks.products import Clocked
 from kaldi_mel.cli.main import main
 from kaldi_mel.system.system import read_system
 from tests.paths import GOLDEN, INPUTS, MODEL, ROOT, needs_kaldi
@@ -100,11 +98,6 @@ def test_peak_memory_is_that_of_the_largest_descendant_and_not_ours():
 def test_a_failed_program_gives_no_figure():
     with pytest.raises(BenchmarkError, match="broken"):
         measure(["sh", "-c", "echo broken >&2; exit 3"])
-
-
-def test_both_spellings_of_a_product_are_clocked():
-    clocked = Clocked().visit(ast.parse("(a @ b) * np.matmul(c, d, out=e)"))
-    assert ast.unparse(clocked) == "product_clock(a, b) * product_clock(c, d, out=e, via=np.matmul)"
 
 
 def test_enlarged_inputs_are_valid(bed, run, tmp_path, system):
