@@ -114,7 +114,8 @@ class Dictionary(Lang):
     def listing(self, words: Iterable[str]) -> "Dictionary":
         if not self.supply:
             return self
-        missing = [word for word in words if word not in self.words]
+        # Tags such as "<UNK>" and "-pau-" are no words.
+        missing = [word for word in words if word not in self.words and word[0] not in "<[{!#-"]
         recased = {}
         for word in missing:
             same = self.vocabulary.spell(word)
