@@ -51,6 +51,11 @@ class Evidence:
     counts: Floats  # (gaussians,), its frames, over those that its prior is worth
     offsets: Floats  # (gaussians, dim), the MAP estimate, which the adapted mean includes
 
+    def sums(self, own_means: Floats) -> Floats:
+        """Of each Gaussian's frames, on the scale of `counts`. Both have shape (gaussians, dim)."""
+        sums: Floats = self.counts[:, None] * own_means + self.offsets
+        return sums
+
     def shifts(self, labels: Ints, own_means: Floats, means: Floats) -> Floats:
         """Each cluster's MAP offset from its `means`, shape (clusters, dim), on all its frames.
 
@@ -59,8 +64,7 @@ class Evidence:
         `labels` and `own_means` are those of the whole model's Gaussians.
         """
         size, counts = len(means), self.counts[:, None]
-        # Over the prior's count, a Gaussian's frames sum to its count times its mean, plus its offset.
-        residuals = sum_by(labels, counts * (own_means - means[labels]) + self.offsets, size)
+        residuals = sum_by(labels, self.sums(own_means - means[labels]), size)
         share = 1 - 1 / np.bincount(labels)[:, None]
         shifts: Floats = share * residuals / (sum_by(labels, counts, size) + 1)
         return shifts
@@ -73,6 +77,7 @@ class Clusters:
     cut: Ints  # (pdfs,), the node of each pdf
     frames: Floats  # (pdfs,), expected of each; they weight the Gaussians of a cluster
     cluster_of: Ints  # (gaussians,), numbered node by node
+    means: Floats | None = None  # (clusters, dim), if they were estimated again
 
     def apply(
         self, whole: Gmms, pdfs: Ints | None = None, evidence: Evidence | None = None
@@ -81,16 +86,17 @@ class Clusters:
 
         A cluster has its members' average mean and average variance. The scatter of their means is
         left out: it would flatten the scores that the acoustic scale was chosen for, and on
-        held-out learners it added about one point of errors.
+        held-out learners it added about one point of errors. `evidence` moves the means of a
+        profile that was stored before clusters had `means` of their own.
         """
         _, mixture_of_pdf = np.unique(self.cut, return_inverse=True)
         labels = self.cluster_of
         _, member, members = np.unique(labels, return_index=True, return_counts=True)
         own, size = components_of(whole, self.frames), len(member)
         shares = own.shares(labels, size)
-        means = sum_by(labels, shares * own.means, size)
-        if evidence:
-            means += evidence.shifts(labels, own.means, means)
+        if (means := self.means) is None:
+            means = sum_by(labels, shares * own.means, size)
+            means += evidence.shifts(labels, own.means, means) if evidence else 0
         precisions = 1 / sum_by(labels, shares * own.variances, size)
         # Inverting twice could change the last digit of a Gaussian that stays as it is.
         precisions[members == 1] = whole.precisions[member[members == 1]]

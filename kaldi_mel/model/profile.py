@@ -85,6 +85,7 @@ class Profile:
     budget: int | None = None  # the most Gaussians that the model was allowed
     notes: tuple[str, ...] = ()  # each back-off
     measures: dict[str, float] = field(default_factory=dict)
+    unsupervised: bool = False  # `own_counts` are under `auto`'s priors for decoded labels
     heard: Floats | None = None  # (states, 2 dim + 1): the speech's sums of [x, x^2, 1]
 
     @property
@@ -109,7 +110,7 @@ class Profile:
         """
         if self.clusters is not None:
             whole = replace(self, clusters=None).apply(base, hierarchy, None, source)
-            return self.clusters.apply(whole, pdfs, self._evidence())
+            return self.clusters.apply(whole, pdfs, self.evidence())
         gmms = self._moved(base, hierarchy, pdfs)
         if not self.keeps_silence:
             return gmms
@@ -117,7 +118,7 @@ class Profile:
         silent = np.flatnonzero(hierarchy.silent_pdf[pdfs])
         return _with_mixtures(gmms, silent, (source or base).select(pdfs[silent]))
 
-    def _evidence(self) -> Evidence | None:
+    def evidence(self) -> Evidence | None:
         if self.own_counts is None or self.gaussian_offsets is None:
             return None
         gaussians = np.arange(len(self.own_counts.row_of))
