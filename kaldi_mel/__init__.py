@@ -4,10 +4,10 @@ The names in `__all__` are the whole public API. Every submodule is private.
 """
 
 import importlib
-from typing import TYPE_CHECKING
 
 from kaldi_mel.errors import KaldiMelError
 
+TYPE_CHECKING = False  # not from typing, whose import would delay the program's answer to Ctrl-C
 if TYPE_CHECKING:
     from kaldi_mel.api import (
         AdaptedModel,
