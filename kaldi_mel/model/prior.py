@@ -88,3 +88,4 @@ class Prior:
     utterance_score: RatingModel | None = None  # if it had ratings of utterances
     phone_score: PhoneRatingModel | None = None  # if it had ratings of phones
     changes: tuple[Change, ...] = ()  # the variants that suit `gmms`
+    occupancy: Floats | None = None  # (pdfs,), the accent's frames; older priors have none

@@ -144,13 +144,20 @@ def first_prior(source: Source, accent: str, total: AccentSums, classes: int) ->
         monophones=map_update(native, states, _MONOPHONE_TAU),
         gmms=accent_model(source, total.stats, unsupervised=total.unsupervised),
         warped_gmms=_warped_model(source, total),
+        occupancy=_occupancy(source.gmms, total.stats),
     )
 
 
 def next_prior(source: Source, last: Prior, total: AccentSums) -> Prior:
     """The M step of a later round, which moves only the accent's models."""
     gmms = accent_model(source, total.stats, unsupervised=total.unsupervised)
-    return replace(last, gmms=gmms, warped_gmms=_warped_model(source, total))
+    warped, occupancy = _warped_model(source, total), _occupancy(source.gmms, total.stats)
+    return replace(last, gmms=gmms, warped_gmms=warped, occupancy=occupancy)
+
+
+def _occupancy(gmms: Gmms, stats: Stats) -> Floats:
+    """The frames of each pdf. Shape (pdfs,)."""
+    return np.bincount(gmms.pdf_of[stats.gaussians], stats.counts, gmms.num_pdfs).astype(np.float32)
 
 
 def _warped_model(source: Source, total: AccentSums) -> Gmms | None:

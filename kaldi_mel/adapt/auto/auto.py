@@ -29,7 +29,7 @@ _PHONE_TAU = 400  # of a phone's variance scale, toward that of all speech
 _WEIGHT_TAU = 20  # of a mixture's weights
 _TRANSFORM_TAU = 250  # of fMLLR, toward the identity
 # A decoder picks the sounds that already fit, so its labels show little but what many share.
-_UNSUPERVISED = Spreads(own=0.03, pdf=0.005, state=0.005, phone=0.003)
+UNSUPERVISED = Spreads(own=0.03, pdf=0.005, state=0.005, phone=0.003)
 _UNSUPERVISED_WEIGHT_TAU, _UNSUPERVISED_TRANSFORM_TAU = 200, 500
 # In a typical Gaussian's variances: a constant in place of the posterior variance of A m + f.
 _SHARED_VARIANCE = 0.06
@@ -61,6 +61,7 @@ def adapt_auto(source: Source, speech: Speech, options: MethodOptions) -> Profil
         profile,
         on_accent=start.on_accent,
         warped=start.warped,
+        unsupervised=speech.unsupervised,
         feature_transform=compose(profile.feature_transform, warp),
         measures={"mismatch": widths.mismatch, **amounts},
     )
@@ -89,7 +90,7 @@ def widths_of(source: Source, base: Source, speech: Speech) -> Widths:
     scale = from_base * mismatch(source, speech)
     if speech.unsupervised:
         return Widths(
-            _UNSUPERVISED, _UNSUPERVISED_WEIGHT_TAU, _UNSUPERVISED_TRANSFORM_TAU, from_base, scale
+            UNSUPERVISED, _UNSUPERVISED_WEIGHT_TAU, _UNSUPERVISED_TRANSFORM_TAU, from_base, scale
         )
     return Widths(Spreads(), _WEIGHT_TAU, _TRANSFORM_TAU, from_base, scale)
 
