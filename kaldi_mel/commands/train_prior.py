@@ -125,10 +125,10 @@ def train_prior(
         write_files(staged / PRIOR_SOURCE, source_copy(model))
         save(staged / PRIOR_SOURCE / HIERARCHY_FILE, replace(tree, inner=None))
         output.publish(model=str(model.path.resolve()))
-    words = ["--speaker", priors[0].accent, str(prior_dir)]
+    chosen = ["--speaker", priors[0].accent, str(prior_dir)]
     log.info(
         "For an accent's model as an ordinary experiment directory: kaldi-mel export %s <new-dir>",
-        shlex.join(words),
+        shlex.join(chosen),
     )
     return priors
 
