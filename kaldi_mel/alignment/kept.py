@@ -41,6 +41,10 @@ class Kept:
     def seconds(self) -> float:
         return sum(end - start for own in self.shares.values() for start, end in own.settled)
 
+    @property
+    def recordings(self) -> set[str]:
+        return {*self.others, *(recording for recording, _ in self.shares)}
+
     def tiers(self, share: Share, tiers: Tiers, seconds: float) -> Tiers:
         """A speaker's tiers, in the time of a recording of `seconds`, as they are written."""
         tiers = dict(tiers)

@@ -23,10 +23,14 @@ def _share(row: Row) -> Share:
     return row["recording"], row["speaker"]
 
 
-def read_places(folder: Path, doubtful: Sequence[Row]) -> list[Row]:
-    """The rows of `to_check.tsv`. For a directory without one, they are its `doubtful` words."""
+def read_places(folder: Path) -> list[Row]:
+    """The rows of `to_check.tsv`. For a directory without one, they are its doubtful words."""
     if (file := folder / "to_check.tsv").exists():
         return list(rows(file, "align", (*_SHARE, "reason", "text"), _SPAN))
+    words = rows(
+        folder / "words.tsv", "align", (*_SHARE, "utterance", "word"), (*_SPAN, "confidence")
+    )
+    doubtful = [word for word in words if word["confidence"] < DOUBTFUL_BELOW]
     found = [word | {"reason": "doubtful word", "text": word["word"]} for word in doubtful]
     named = {word["utterance"] for word in doubtful}
     file, figures = folder / "utterances.tsv", (*_SPAN, "confidence")
@@ -39,7 +43,7 @@ def read_places(folder: Path, doubtful: Sequence[Row]) -> list[Row]:
 
 def places_content(folder: Path, doubtful: Sequence[Row], clips: Clips) -> dict[str, Any]:
     """The worst places of each kind. `doubtful` has the rows of the words with a low confidence."""
-    places, sounds = read_places(folder, doubtful), read_recordings(folder)
+    places, sounds = read_places(folder), read_recordings(folder)
     shown = [
         {name: place[name] for name in (*_SHARE, *_SPAN, "reason")}
         | {
