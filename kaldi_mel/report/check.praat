@@ -78,8 +78,10 @@ procedure show: .place
     removeObject: .old
     if sound
         plusObject: sound
+        View & Edit
+    else
+        View & Edit alone
     endif
-    View & Edit
     .end = min(end[.place], start[.place] + widest - 2 * margin)
     editor: grid
         Zoom: start[.place] - margin, .end + margin
