@@ -15,10 +15,8 @@ from benchmarks.inputs import Sample, Talker, read_talkers, write_sample
 
 # The test bed's protocol, in the spelling of both toolkits.
 DECODING = ("--beam=13", "--max-active=2500", "--acoustic-scale=0.04")
-_COMPILE = (
-    "import sys; from kaldi_mel.compiled.cache import code_of; "
-    "__import__(sys.argv[1]); code_of(sys.argv[1])"
-)
+# Compiling is a first run's cost, and no row's. One module's turn is that of all.
+_COMPILE = "from kaldi_mel.model import stats; from kaldi_mel.compiled.cache import code_of; code_of(stats.__name__)"
 
 
 @dataclass(frozen=True)
@@ -80,10 +78,7 @@ class Bed:
         """A compiled copy of the package, so that the source may be read-only, or change."""
         package, folder = Path(kaldi_mel.__file__).parent, self.fresh()
         compileall.compile_dir(shutil.copytree(package, folder / package.name), quiet=1)
-        for file in (folder / package.name).rglob("*.py"):
-            if "\n@kernel\n" in file.read_text():  # compiling is a first run's cost, and no row's
-                module = ".".join(file.relative_to(folder).with_suffix("").parts)
-                measure([sys.executable, "-c", _COMPILE, module], folder=folder)
+        measure([sys.executable, "-c", _COMPILE], folder=folder)
         return shutil.copyfile(package / "__main__.py", folder / "program.py")
 
     @property

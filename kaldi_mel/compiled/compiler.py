@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import count
+from pathlib import Path
 from types import FunctionType
 from typing import Any, get_type_hints
 
@@ -22,7 +23,7 @@ from numba.cpython import slicing
 from numba.extending import intrinsic
 
 from kaldi_mel.compiled import lowering, vectors
-from kaldi_mel.compiled.cache import ENTRY, kernels_of, load, target_machine
+from kaldi_mel.compiled.code import ENTRY, file_name, kernels_of, load, read_code, target_machine
 from kaldi_mel.compiled.types import array_kind, parts_of
 
 # Sums may be reordered and fused. Infinities keep their meaning, as the searches need them.
@@ -123,19 +124,42 @@ def module_of(function: FunctionType) -> Any:
     return module
 
 
-def main(module: str) -> None:
-    importlib.import_module(module)
+def _print_code(module: str) -> None:
+    modules = {name: module_of(function) for name, function in kernels_of(module).items()}
+    code = {name: target_machine().emit_object(own).hex() for name, own in modules.items()}
+    # LLVM ends a process whose code it cannot link. Let that be this one, and not a user's run.
+    if not all(map(load, code.values())):
+        sys.exit("the compiled code has no entry")
+    print(json.dumps({file_name(module): code}), flush=True)
+
+
+def _modules_with_kernels() -> Iterator[str]:
+    root = Path(__file__).parents[2]
+    for file in sorted(root.glob("kaldi_mel/**/*.py")):
+        if b"@kernel" in file.read_bytes().splitlines():
+            yield ".".join(file.relative_to(root).with_suffix("").parts)
+
+
+def main(module: str, folder: str | None = None) -> None:
+    """With the `folder` that keeps the code, it goes on to the package's others that it lacks.
+
+    Starting Numba takes as long as compiling a module, and a user then waits only once.
+    """
     # No kernel has a negative index, and allowing for one doubles the instructions of a search.
     slicing.fix_index = lambda _builder, index, _size: index
+    # On x86, LLVM would turn the searches' selections back into branches.
+    if target_machine().triple.startswith("x86"):
+        llvm.set_option("", "-x86-cmov-converter=false")
     # Numba would optimise each function again for each of its callers. `module_of` does it once.
     numba.config.OPT = type(numba.config.OPT)(0)
     numba.config.LOOP_VECTORIZE = False
-    modules = {name: module_of(function) for name, function in kernels_of(module).items()}
-    codes = {name: target_machine().emit_object(own) for name, own in modules.items()}
-    # LLVM ends a process whose code it cannot link. Let that be this one, and not a user's run.
-    if not all(map(load, codes.values())):
-        sys.exit("the compiled code has no entry")
-    print(json.dumps({name: code.hex() for name, code in codes.items()}), flush=True)
+    importlib.import_module(module)
+    _print_code(module)
+    if folder and module in (others := list(_modules_with_kernels())):
+        for other in others:
+            importlib.import_module(other)
+            if other != module and not read_code(Path(folder, file_name(other))):
+                _print_code(other)
 
 
 if __name__ == "__main__":

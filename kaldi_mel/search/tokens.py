@@ -120,7 +120,7 @@ def pass_tokens(
         if status == DONE and arcs.edge >= 0 and tokens.slot[arcs.edge]:
             status = AT_EDGE
         if status == DONE and count > 0:
-            _keep(tokens, links, middle, end, limits.depth, lattice, counts)
+            _keep(tokens, count, links, middle, end, limits.depth, lattice, counts)
             counts[FRAMES], counts[TOKENS] = counts[FRAMES] + 1, count
             for i in range(count):
                 best = tokens.new_cost[i + 1] if tokens.new_cost[i + 1] < best else best
@@ -254,7 +254,7 @@ def _enter(tokens: Tokens, links: Links, stop: int) -> int:
         tokens.slot[state], tokens.new_state[slot] = slot, state
         cost, link = tokens.new_cost[slot], tokens.new_link[slot]
         tokens.new_link[slot] = link ^ (link ^ i) & -int(total < cost)
-        tokens.new_cost[slot] = total if total < cost else cost
+        tokens.new_cost[slot] = cost if cost < total else total
     return count
 
 
@@ -308,6 +308,7 @@ def _close(
 
 def _keep(
     tokens: Tokens,
+    count: int,
     links: Links,
     middle: int,
     stop: int,
@@ -317,7 +318,17 @@ def _keep(
 ) -> None:
     """Ends a frame whose epsilons begin at `middle`. Keeps the links with a slack up to `depth`."""
     end, step = counts[LINKS], 2 * counts[FRAMES] + 1
-    for i in range(stop):
+    for slot in range(1, count + 1 if depth == 0 else 0):  # there are fewer tokens than links
+        i = tokens.new_link[slot]
+        if 0 <= i < middle:
+            lattice.arc[end], lattice.target[end] = links.arc[i], links.target[i]
+            lattice.acoustic[end], lattice.slack[end], lattice.step[end] = (
+                links.acoustic[i],
+                0,
+                step,
+            )
+            end += 1
+    for i in range(middle if depth == 0 else 0, stop):
         target = links.target[i]
         slot = tokens.slot[target]
         least = np.float32(WORSE) * np.float32(tokens.new_link[slot] != i)
