@@ -43,8 +43,9 @@ def _weighted_stats(
 ) -> FmllrStats:
     """Each point's targets are its Gaussians' precisions and means times precisions. All (n, dim)."""
     gram = weighted_grams(points, precisions).take(triangle_index(points.shape[1] + 1), axis=1)
-    scaled = scaled_means.astype(float)
-    return FmllrStats(frames, gram, np.column_stack([scaled.T @ points, scaled.sum(axis=0)]))
+    extended = np.ones((len(points), points.shape[1] + 1))
+    extended[:, :-1] = points
+    return FmllrStats(frames, gram, scaled_means.astype(float).T @ extended)
 
 
 def accumulate_fmllr(

@@ -146,8 +146,8 @@ class Speech:
         if key not in self._known:
             total, at = no_stats(gmms.dim), 0
             for expanded, pdfs in self.blocks():
-                position = np.arange(at, at := at + len(pdfs))
-                wanted = np.where((position >= start) & (position < stop), pdfs, -1)
+                wanted, part = np.full_like(pdfs, -1), slice(max(start - at, 0), max(stop - at, 0))
+                wanted[part], at = pdfs[part], at + len(pdfs)
                 total += accumulate(gmms, expanded, wanted, dominant=dominant)
             self._known[key] = total
         return self._known[key]

@@ -1,5 +1,7 @@
 """`final.mdl`: a transition model and diagonal GMMs."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from kaldi_mel.errors import KaldiMelError
@@ -241,6 +243,27 @@ def _transitions_bytes(transitions: Transitions) -> bytes:
     return b"".join(parts)
 
 
+@lru_cache(maxsize=2)
+def _layout(offsets: bytes, dim: int) -> tuple[list[bytes | memoryview], list[slice], list[slice]]:
+    """What all speakers' files share: the tokens, with a gap for each array, and each pdf's slices."""
+    bounds, columns = np.frombuffer(offsets, dtype=np.int64).tolist(), integer(dim)
+    spans = list(zip(bounds[:-1], bounds[1:], strict=True))
+    before = token("<DIMENSION>") + columns + token("<NUMPDFS>") + integer(len(spans))
+    parts: list[bytes | memoryview] = []
+    for low, high in spans:
+        rows = integer(high - low)
+        parts += [before + b"<DiagGMM> <GCONSTS> FV " + rows, b"", b"<WEIGHTS> FV " + rows, b""]
+        parts += [
+            b"<MEANS_INVVARS> FM " + rows + columns,
+            b"",
+            b"<INV_VARS> FM " + rows + columns,
+            b"",
+        ]
+        before = b"</DiagGMM> "
+    short = [slice(low, high) for low, high in spans]
+    return [*parts, before], short, [slice(low * dim, high * dim) for low, high in spans]
+
+
 def gmms_bytes(gmms: Gmms) -> bytes:
     """The mixtures alone, which is also an entry of `gmm-latgen-map`'s archive."""
     gconsts: Floats
@@ -254,15 +277,8 @@ def gmms_bytes(gmms: Gmms) -> bytes:
         np.ascontiguousarray(values, dtype="<f4").reshape(-1).data
         for values in (gconsts, gmms.weights, scaled, gmms.precisions)
     )
-    dim, columns = gmms.dim, integer(gmms.dim)
-    parts: list[bytes | memoryview]
-    parts = [token("<DIMENSION>"), columns, token("<NUMPDFS>"), integer(gmms.num_pdfs)]
-    bounds = gmms.offsets.tolist()
-    for low, high in zip(bounds[:-1], bounds[1:], strict=True):
-        rows = integer(high - low)
-        parts += [b"<DiagGMM> <GCONSTS> FV " + rows, constants[low:high]]
-        parts += [b"<WEIGHTS> FV " + rows, weights[low:high]]
-        parts += [b"<MEANS_INVVARS> FM " + rows + columns, means[low * dim : high * dim]]
-        parts += [b"<INV_VARS> FM " + rows + columns, precisions[low * dim : high * dim]]
-        parts.append(b"</DiagGMM> ")
+    layout, short, long = _layout(gmms.offsets.tobytes(), gmms.dim)
+    parts = layout.copy()
+    for place, values in enumerate((constants, weights, means, precisions)):
+        parts[1 + 2 * place :: 8] = map(values.__getitem__, short if place < 2 else long)
     return b"".join(parts)

@@ -1,9 +1,12 @@
 """Array types and index helpers."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from kaldi_mel.model.rows import row_sums
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -44,12 +47,8 @@ def sum_by(labels: Ints, values: Floats, size: int) -> Floats:
     """Rows summed by label, in double precision. Shapes (n,) and (n, ...) give (size, ...)."""
     if values.ndim == 1:
         return np.bincount(labels, values, size).astype(np.float64, copy=False)
-    total = np.zeros((size, *values.shape[1:]))
-    if len(labels):
-        order = np.argsort(labels, kind="stable")
-        starts = run_starts(labels[order])
-        total[labels[order[starts]]] = np.add.reduceat(values[order], starts, dtype=np.float64)
-    return total
+    rows = values.reshape(len(values), math.prod(values.shape[1:]))
+    return row_sums(labels, rows, size).reshape(size, *values.shape[1:])
 
 
 def affine(matrix: Floats, rows: Floats) -> Floats:

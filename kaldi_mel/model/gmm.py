@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_mel.model.arrays import Floats, Ints, offsets_of, ranges
+from kaldi_mel.model.arrays import Floats, Ints, offsets_of, ranges, sum_by
+from kaldi_mel.model.rows import with_squares
 
 LOG_2PI = float(np.log(2 * np.pi))
 # The log-weight of a Gaussian that never fires. Finite, so that products stay finite.
@@ -106,7 +107,7 @@ class Gmms:
     def per_pdf(self, values: Floats) -> Floats:
         """The weighted sum over each mixture. Shape (gaussians, ...) to (pdfs, ...)."""
         weights = self.weights.reshape(-1, *[1] * (values.ndim - 1))
-        return np.add.reduceat(weights * values, self.offsets[:-1], dtype=np.float64)
+        return sum_by(self.pdf_of, weights * values, self.num_pdfs)
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
@@ -136,10 +137,4 @@ def expand_frames(frames: Floats) -> Floats:
 
     Shape (frames, dim) to (frames + 1, 2 dim + 1).
     """
-    count, dim = frames.shape
-    expanded = np.empty((count + 1, 2 * dim + 1), dtype=np.float32)
-    expanded[:-1, :dim] = frames
-    np.square(frames, out=expanded[:-1, dim:-1])
-    expanded[:, -1] = 1
-    expanded[-1] = 0
-    return expanded
+    return with_squares(frames)

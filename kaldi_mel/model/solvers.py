@@ -1,7 +1,6 @@
 """The sums and the positive definite systems of linear regression, for many outputs at once.
 
-A triangle is a symmetric matrix's upper half, row by row. SciPy is imported on first use, as that
-takes longer than aligning a few recordings does.
+A triangle is a symmetric matrix's upper half, row by row.
 """
 
 import math
@@ -19,14 +18,99 @@ _TILE = 6  # sums that stay in its registers
 
 def solve_positive(matrix: Floats, right: Floats) -> Floats:
     """X of `matrix @ X = right`, in their precision. Shapes (n, n) and (n, k) give (n, k)."""
-    from scipy.linalg import get_lapack_funcs
-
-    if len(matrix):
-        solved: Floats
-        _, solved, failed = get_lapack_funcs("posv", (matrix, right))(matrix.T, right, lower=True)
-        if not failed:
-            return solved
+    if matrix.dtype == right.dtype == np.float32:
+        size, columns = right.shape
+        side = -(-size // (3 * LANES)) * 3 * LANES  # whole tiles, and whole vectors
+        both = np.zeros((side, side + (-(-columns // LANES) | 1) * LANES), dtype=np.float32)
+        np.fill_diagonal(both, 1)
+        both[:size, :size], both[:size, side : side + columns] = matrix, right
+        if _cholesky_solve(both, np.empty(_TILE * LANES, dtype=np.float32)):
+            return both[:size, side : side + columns].copy()
     return np.linalg.solve(matrix, right)  # rounding may have left it indefinite
+
+
+@kernel
+def _cholesky_solve(both: Float32Rows, tile: Float32s) -> int:
+    """Turns [A, B] into [U, X], where A = U' U and A X = B. Returns 0 if A is not positive."""
+    side, width = both.shape
+    for top in range(0, side, _TILE):
+        left = top // LANES * LANES
+        for column in range(left, width, LANES):
+            _products(both, top, width, 1, both, column, width, top, tile)
+            for row in range(_TILE):
+                at = (top + row) * width + column
+                store(both, at, load(both, at) - load(tile, row * LANES))
+        for i in range(top, top + _TILE):
+            if not both[i, i] > 0:
+                return 0
+            _scale(both, i, left, 1 / math.sqrt(both[i, i]))
+            for later in range(i + 1, top + _TILE):
+                _subtract(both, later, i, left, both[i, later])
+    for top in range(side - _TILE, -1, -_TILE):
+        end = top + _TILE
+        for column in range(side, width, LANES):
+            _products(
+                both,
+                top * width + end,
+                1,
+                width,
+                both,
+                end * width + column,
+                width,
+                side - end,
+                tile,
+            )
+            for row in range(_TILE):
+                at = (top + row) * width + column
+                store(both, at, load(both, at) - load(tile, row * LANES))
+        for i in range(end - 1, top - 1, -1):
+            _scale(both, i, side, 1 / both[i, i])
+            for earlier in range(top, i):
+                _subtract(both, earlier, i, side, both[earlier, i])
+    return 1
+
+
+def _scale(rows: Floats, row: int, left: int, factor: float) -> None:
+    for at in range(row * rows.shape[1] + left, (row + 1) * rows.shape[1], LANES):
+        store(rows, at, load(rows, at) * splat(factor))
+
+
+def _subtract(rows: Floats, row: int, other: int, left: int, factor: float) -> None:
+    width = rows.shape[1]
+    for at in range(row * width + left, (row + 1) * width, LANES):
+        store(rows, at, load(rows, at) - load(rows, at + (other - row) * width) * splat(factor))
+
+
+def _products(
+    numbers: Floats,
+    first: int,
+    step: int,
+    across: int,
+    vectors: Floats,
+    start: int,
+    stride: int,
+    count: int,
+    out: Floats,
+) -> None:
+    """Vector r of `out` is a sum, over n below `count`, of a number times a vector.
+
+    Those are at `first + n step + r across` and at `start + n stride`.
+    """
+    sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = splat(0.0)
+    for n in range(count):
+        vector, at = load(vectors, start + n * stride), first + n * step
+        sum0 += vector * splat_at(numbers, at)
+        sum1 += vector * splat_at(numbers, at + across)
+        sum2 += vector * splat_at(numbers, at + 2 * across)
+        sum3 += vector * splat_at(numbers, at + 3 * across)
+        sum4 += vector * splat_at(numbers, at + 4 * across)
+        sum5 += vector * splat_at(numbers, at + 5 * across)
+    store(out, 0, sum0)
+    store(out, LANES, sum1)
+    store(out, 2 * LANES, sum2)
+    store(out, 3 * LANES, sum3)
+    store(out, 4 * LANES, sum4)
+    store(out, 5 * LANES, sum5)
 
 
 def weighted_grams(rows: Floats, weights: Floats) -> Floats:
@@ -49,7 +133,7 @@ def weighted_grams(rows: Floats, weights: Floats) -> Floats:
 def _add_grams(rows: Float32Rows, weights: Float32Rows, work: Float32s, sums: Float64Rows) -> None:
     """A vector holds sixteen columns of the weights."""
     width, columns = rows.shape[1], weights.shape[1]
-    size, tile = width - _TILE + 1, _BATCH * LANES
+    size, tile = width - _TILE + 1, _TILE * LANES
     for start in range(0, len(rows), _BATCH):
         count = min(_BATCH, len(rows) - start)
         for column in range(0, columns, LANES):
@@ -57,26 +141,12 @@ def _add_grams(rows: Float32Rows, weights: Float32Rows, work: Float32s, sums: Fl
             for i in range(size):
                 for n in range(count):
                     weight = load(weights, (start + n) * columns + column)
-                    store(work, n * LANES, weight * splat(rows[start + n, i]))
+                    store(work, tile + n * LANES, weight * splat(rows[start + n, i]))
                 for j in range(i, size, _TILE):
-                    sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = splat(0.0)
-                    for n in range(count):
-                        weighted, at = load(work, n * LANES), (start + n) * width + j
-                        sum0 += weighted * splat_at(rows, at)
-                        sum1 += weighted * splat_at(rows, at + 1)
-                        sum2 += weighted * splat_at(rows, at + 2)
-                        sum3 += weighted * splat_at(rows, at + 3)
-                        sum4 += weighted * splat_at(rows, at + 4)
-                        sum5 += weighted * splat_at(rows, at + 5)
-                    store(work, tile, sum0)
-                    store(work, tile + LANES, sum1)
-                    store(work, tile + 2 * LANES, sum2)
-                    store(work, tile + 3 * LANES, sum3)
-                    store(work, tile + 4 * LANES, sum4)
-                    store(work, tile + 5 * LANES, sum5)
+                    _products(rows, start * width + j, width, 1, work, tile, LANES, count, work)
                     for k in range(min(_TILE, size - j)):
                         for lane in range(LANES):
-                            sums[pair, column + lane] += work[tile + k * LANES + lane]
+                            sums[pair, column + lane] += work[k * LANES + lane]
                         pair += 1
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,10 @@ class Stats:
     moments: Floats  # (seen, 2 dim + 1): sums of [x, x^2, 1]
     log_likelihood: float = 0.0
 
-    @property
+    @cached_property
     def counts(self) -> Floats:
         """Shape (seen,). The sums and the squares have shape (seen, dim)."""
-        return self.moments[:, -1]
+        return self.moments[:, -1].copy()
 
     @property
     def sums(self) -> Floats:
@@ -47,11 +48,18 @@ class Stats:
 
     def scatter(self, means: Floats) -> Floats:
         """Sums of (x - mean)^2. They and `means` have shape (seen, dim)."""
-        return np.maximum(self.squares - means * (self.sums + self.residuals(means)), 0)
+        if means.shape != self.sums.shape:
+            raise ValueError(f"expected means of shape {self.sums.shape}, found {means.shape}")
+        found = np.array(means, dtype=float, order="C")
+        _scatter(np.ascontiguousarray(self.moments, dtype=float), found)
+        return found
 
     def where(self, keep: Bools) -> "Stats":
         """`keep` has shape (seen,)."""
-        return Stats(self.gaussians[keep], self.moments[keep], self.log_likelihood)
+        if keep.all():
+            return self
+        moments = self.moments.compress(keep, axis=0)
+        return Stats(self.gaussians[keep], moments, self.log_likelihood)
 
     def __add__(self, other: "Stats") -> "Stats":
         if len(self.gaussians) == 0:
@@ -61,6 +69,17 @@ class Stats:
         for part in (self, other):
             moments[np.searchsorted(gaussians, part.gaussians)] += part.moments
         return Stats(gaussians, moments, self.log_likelihood + other.log_likelihood)
+
+
+@kernel
+def _scatter(moments: Float64Rows, means: Float64Rows) -> None:
+    dim = means.shape[1]
+    for g in range(len(means)):
+        count = moments[g, 2 * dim]
+        for d in range(dim):
+            mean = means[g, d]
+            scatter = moments[g, dim + d] - mean * (2 * moments[g, d] - count * mean)
+            means[g, d] = 0.0 if scatter < 0 else scatter
 
 
 def no_stats(dim: int) -> Stats:
@@ -147,25 +166,40 @@ def _visit(
     """Takes the frames in `order`, which is that of their pdfs. Returns the Gaussians seen."""
     x, shares, sums = scratch.frame, scratch.shares, scratch.sums
     width, whole = packed.shape[1], len(x)
-    seen = summed = 0
+    seen = summed = fetched = 0
     for i in range(len(order)):
         frame = order[i]
         pdf = pdfs[frame]
         if pdf < 0:
             continue
         first, size = offsets[pdf], offsets[pdf + 1] - offsets[pdf]
-        following = order[min(i + 1, len(order) - 1)]
-        is_last = i + 1 == len(order) or pdfs[following] != pdf
+        if i >= fetched:  # a pdf begins, so the next one's Gaussians are sent for
+            while fetched < len(order) and pdfs[order[fetched]] <= pdf:
+                fetched += 1
+            later = pdfs[order[min(fetched, len(order) - 1)]]
+            for at in range(offsets[later] * width, offsets[later + 1] * width, LANES):
+                prefetch(packed, at)
         for at in range(0, whole, LANES):
             prefetch(frames, order[min(i + 4, len(order) - 1)] * width + at)
             store(x, at, load(frames, frame * width + at) * load(scratch.mask, at))
+        for g in range(0, size, 4):  # beyond the last Gaussian, it repeats that one
+            row0, last = (first + g) * width, (first + size - 1) * width
+            row1, row2, row3 = (
+                min(row0 + width, last),
+                min(row0 + 2 * width, last),
+                min(row0 + 3 * width, last),
+            )
+            sum0 = sum1 = sum2 = sum3 = splat(0.0)
+            for at in range(0, whole, LANES):
+                part = load(x, at)
+                sum0 += part * load(packed, row0 + at)
+                sum1 += part * load(packed, row1 + at)
+                sum2 += part * load(packed, row2 + at)
+                sum3 += part * load(packed, row3 + at)
+            shares[g], shares[g + 1] = total(sum0), total(sum1)
+            shares[g + 2], shares[g + 3] = total(sum2), total(sum3)
         peak, best = np.float32(NEVER), 0
         for g in range(size):
-            products = splat(0.0)
-            for at in range(0, whole, LANES):
-                prefetch(packed, (offsets[pdfs[following]] + g) * width + at)
-                products += load(x, at) * load(packed, (first + g) * width + at)
-            shares[g] = total(products)
             peak, best = (shares[g], g) if shares[g] > peak else (peak, best)
         store(shares, size, splat(NEVER))
         masses = splat(0.0)
@@ -185,10 +219,9 @@ def _visit(
             continue
         for g in range(size):
             share = shares[g] / mass if wanted == _SUMS else np.float32(g == best)
-            share = share if share > _LEAST_POSTERIOR else np.float32(0)
-            for at in range(0, whole, LANES):
+            for at in range(0, whole if share > _LEAST_POSTERIOR else 0, LANES):
                 store(sums, g * whole + at, load(sums, g * whole + at) + splat(share) * load(x, at))
-        summed += 1
+        summed, is_last = summed + 1, i + 1 == fetched
         if is_last or summed % _SUMMED == 0:
             seen = _move_sums(sums, first, size, summed > _SUMMED, is_last, found, seen)
             summed = 0 if is_last else summed
@@ -203,8 +236,10 @@ def _move_sums(
     for g in range(size):
         count = sums[g, width - 1] + (moments[seen + g, width - 1] if adds else 0)
         if count > MIN_COUNT or not is_last:
-            for at in range(width):
-                moments[end, at] = sums[g, at] + (moments[seen + g, at] if adds else 0)
+            for at in range(width if adds else 0):
+                moments[end, at] = sums[g, at] + moments[seen + g, at]
+            for at in range(0 if adds else width):
+                moments[end, at] = sums[g, at]
             found.gaussians[end] = first + g
             end += 1
         for at in range(0, sums.shape[1], LANES):

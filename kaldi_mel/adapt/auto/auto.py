@@ -162,7 +162,9 @@ def log_variances(
     """
     phones = hierarchy.phone_of_pdf[gmms.pdf_of[stats.gaussians]]
     errors = sum_by(
-        phones, stats.scatter(means) * gmms.precisions[stats.gaussians], len(hierarchy.phones)
+        phones,
+        stats.scatter(means) * gmms.precisions.take(stats.gaussians, axis=0),
+        len(hierarchy.phones),
     )
     frames = sum_by(phones, stats.counts, len(errors))[:, None]
     alike = (hierarchy.silent[:, None] == hierarchy.silent).astype(float)

@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from kaldi_mel.adapt.mismatch import typical_gaussian
-from kaldi_mel.model.arrays import Floats, Ints, run_starts, sum_by
+from kaldi_mel.model.arrays import Floats, Ints, sum_by
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.model.solvers import solve_positive, solve_triangles
@@ -105,7 +105,7 @@ def posterior(
 ) -> Field:
     """`scale` multiplies every prior variance, which is the same as dividing the noise."""
     shape, dim = geometry(gmms, hierarchy, spreads), gmms.dim
-    pdfs, means = gmms.pdf_of[stats.gaussians], gmms.means[stats.gaussians]
+    pdfs, means = gmms.pdf_of[stats.gaussians], gmms.means.take(stats.gaussians, axis=0)
     classes, counts = shape.class_of_pdf[pdfs], stats.counts.astype(np.float32)
 
     # Each Gaussian observes r = A m + f + noise of precision u. Silence has no A.
@@ -116,8 +116,8 @@ def posterior(
     # A class's weighted mean of [m, r] observes A and f, with covariance C = K + 1 / sum of u.
     both = np.hstack([m, r])
     seen, mass, between = _class_means(classes, both, u)
-    within = both - between[np.searchsorted(seen, classes)]
-    kernel = shape.covariance[seen]
+    within = both - between.take(np.searchsorted(seen, classes), axis=0)
+    kernel = shape.covariance.take(seen, axis=0)
     covariance = kernel.take(seen, axis=1)
     covariance[np.diag_indices(len(seen))] += 1 / mass
     solved = solve_positive(covariance, between)
@@ -126,7 +126,7 @@ def posterior(
     products = (within[:, :dim] * u[:, None]).T @ within + between[:, :dim].T @ solved
     slope = _ridge(products[:, :dim], products[:, dim:], shape.slope_precision)
     f = kernel.T @ (solved[:, dim:] - solved[:, :dim] @ slope.T)
-    shared = m @ slope.T + f[classes]
+    shared = m @ slope.T + f.take(classes, axis=0)
     gain = u * spreads.own
     e = (r - shared) * gain[:, None]
 
@@ -142,16 +142,15 @@ def posterior(
 
 def _class_means(classes: Ints, rows: Floats, weights: Floats) -> tuple[Ints, Floats, Floats]:
     """The classes that occur (k,), their total weights (k,) and their mean rows (k, columns)."""
-    order = np.argsort(classes, kind="stable")
-    starts = run_starts(classes[order])
-    mass = np.add.reduceat(weights[order], starts)
-    sums = np.add.reduceat((rows * weights[:, None])[order], starts)
-    return classes[order[starts]], mass, sums / mass[:, None]
+    seen, which = np.unique(classes, return_inverse=True)
+    mass = np.bincount(which, weights)
+    means = sum_by(which, rows * weights[:, None], len(seen)) / mass[:, None]
+    return seen, mass.astype(np.float32), means.astype(np.float32)
 
 
 def _ridge(gram: Floats, moments: Floats, precisions: Floats) -> Floats:
     """Row d solves (gram + diag precisions[d]) row = moments[:, d]. All have shape (dim, dim)."""
     rows, columns = np.triu_indices(len(gram))
-    triangles = np.tile(gram[rows, columns].astype(float), (len(gram), 1))
-    triangles[:, rows == columns] += precisions
-    return solve_triangles(triangles, moments.T).astype(np.float32)
+    triangles = gram[rows, columns, None].astype(float).repeat(len(gram), axis=1)
+    triangles[rows == columns] += precisions.T
+    return solve_triangles(triangles.T, moments.T).astype(np.float32)

@@ -4,10 +4,12 @@ On cepstra with deltas each is a linear transform with one parameter, which a se
 can fix. Pitz and Ney (2005) show this for frequency.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from kaldi_mel.adapt.speech import Source, Speech
-from kaldi_mel.model.arrays import Floats, Ints
+from kaldi_mel.model.arrays import Bools, Floats, Ints
 from kaldi_mel.model.gmm import Gmms, expand_frames
 from kaldi_mel.model.stats import aligned_log_likelihoods
 
@@ -60,7 +62,7 @@ def _best_amount(gmms: Gmms, generator: Floats, frames: Floats, pdfs: Ints) -> f
     # The score has one peak, so the grid is filled in only around the best point so far.
     while np.isinf(scores[max(best - 1, 0) : best + 2]).any():
         new = np.isinf(scores) & (np.abs(np.arange(len(scores)) - best) <= _STRIDE)
-        scores[new] = np.nan_to_num(_log_posteriors(gmms, generator, frames, pdfs, _AMOUNTS[new]))
+        scores[new] = np.nan_to_num(_log_posteriors(gmms, generator, frames, pdfs, new))
         best = int(np.argmax(scores))
     if best in (0, len(scores) - 1):
         return float(_AMOUNTS[best])
@@ -68,11 +70,18 @@ def _best_amount(gmms: Gmms, generator: Floats, frames: Floats, pdfs: Ints) -> f
     return float(-slope / (2 * curve))
 
 
+@lru_cache(maxsize=8)
+def _grid(generator: bytes, dim: int) -> Floats:
+    """Each amount's matrix, transposed. Shape (amounts, dim, dim)."""
+    matrices = warp_matrix(np.frombuffer(generator).reshape(dim, dim), _AMOUNTS)
+    return np.ascontiguousarray(matrices.transpose(0, 2, 1), dtype=np.float32)
+
+
 def _log_posteriors(
-    gmms: Gmms, generator: Floats, frames: Floats, pdfs: Ints, amounts: Floats
+    gmms: Gmms, generator: Floats, frames: Floats, pdfs: Ints, tried: Bools
 ) -> Floats:
-    """Of each of `amounts`, up to a constant. The other shapes are those of `_best_amount`."""
-    matrices = warp_matrix(generator, amounts).transpose(0, 2, 1).astype(np.float32)
+    """Of the `tried` points of the grid, up to a constant. The other shapes are those of `_best_amount`."""
+    amounts, matrices = _AMOUNTS[tried], _grid(generator.astype(float).tobytes(), gmms.dim)[tried]
     expanded = expand_frames((frames.astype(np.float32) @ matrices).reshape(-1, gmms.dim))
     fits = aligned_log_likelihoods(gmms, expanded, np.tile(pdfs, len(amounts)))
     fits = fits.reshape(len(amounts), -1).sum(axis=1) + len(pdfs) * amounts * generator.trace()
