@@ -31,7 +31,7 @@ while number <= places
             comment: place$[number]
             comment: reason$[number]
             if sound = 0
-                comment: "Praat cannot play this recording. Listen to it in report.html."
+                comment: "Praat could not open this recording. It reads WAV, FLAC, AIFF and MP3."
             endif
         clicked = endPause: "Finish", "Back", "Skip", "Checked", 4, 1
         if clicked = 4
@@ -52,13 +52,13 @@ procedure open: .recording
     grid = Read from file: if fileReadable(saved$) then saved$ else "textgrids/" + grid$[opened] fi
     unchanged = Copy: "as_saved"
     selectObject()
-    # As a long sound, an MP3 is up to 80 ms off, and Ogg does not open.
-    if index_regex(audio$[opened], "(?i\.(mp3|ogg|oga|opus))$")
+    # As a long sound, an MP3 is up to 80 ms off.
+    if index_regex(audio$[opened], "(?i\.mp3)$")
         nocheck nowarn Read from file: audio$[opened]
     elsif audio$[opened] <> ""
         nocheck nowarn Open long sound file: audio$[opened]
     endif
-    sound = if numberOfSelected() then selected() else 0 fi
+    sound = if numberOfSelected("Sound") + numberOfSelected("LongSound") then selected() else 0 fi
 endproc
 
 procedure close
@@ -85,7 +85,8 @@ procedure show: .place
     .end = min(end[.place], start[.place] + widest - 2 * margin)
     editor: grid
         Zoom: start[.place] - margin, .end + margin
-        Select: start[.place], .end
+        # The times are rounded, and typing goes to the interval in which the selection starts.
+        Select: start[.place] + 0.0006, .end
         if sound and play_each_place
             nocheck asynchronous Play window
         endif

@@ -12,12 +12,12 @@ function listedSpeakers({ decodings, alignments, assessments, scores }) {
     .map((speaker) => ({ ...speaker, back_offs: [], skipped: [], unknown: [] }));
 }
 
-function joinBySpeaker({ speakers, decodings, alignments, scores }) {
+function joinBySpeaker({ speakers, decodings, alignments, assessments, scores }) {
   const key = (name) => name.normalize("NFC");
   const named = new Map(speakers.map((speaker) => [key(speaker.speaker), speaker]));
   const find = (name) => named.get(key(name));
   for (const speaker of speakers) {
-    Object.assign(speaker, { rates: [], doubtful: [], boundaryError: [] });
+    Object.assign(speaker, { rates: [], doubtful: [], boundaryError: [], changed: [] });
     speaker.notes = [
       ...speaker.back_offs,
       ...speaker.skipped.map(([utterance, reason]) => `${utterance} left out: ${reason}`),
@@ -32,6 +32,9 @@ function joinBySpeaker({ speakers, decodings, alignments, scores }) {
     for (const { tier, group, name, mean_ms } of alignment.boundaries) {
       if (tier === "phones" && group === "speaker" && find(name)) find(name).boundaryError[index] = mean_ms;
     }
+  });
+  assessments.forEach(({ changed }, index) => {
+    for (const [name, share] of changed) if (find(name)) find(name).changed[index] = share;
   });
   decodings.forEach((decoding, index) => {
     for (const [name, rate] of decoding.speakers) if (find(name)) find(name).rates[index] = rate;

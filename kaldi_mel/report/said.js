@@ -52,7 +52,8 @@ function wordFigure(clip, phones) {
 const changesOf = (phones) => phones.filter(isChange).map(([, , expected, said]) => changeText(expected, said));
 
 function sentenceRow({ utterance, words, clip }) {
-  const [start, end] = [words[0][1][0][0], words.at(-1)[1].at(-1)[1]];
+  const all = words.flatMap(([, phones]) => phones);
+  const [start, end] = [all[0][0], all.at(-1)[1]];
   const [beside, playable] = [el("div"), clip.source != null];
   function open(chip, phones) {
     chip.parentElement.querySelector(".open")?.classList.remove("open");

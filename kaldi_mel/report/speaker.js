@@ -7,7 +7,7 @@ function speakerFacts(speaker) {
     speaker.seconds != null &&
       fact(
         "Adapted on",
-        `${counted(speaker.utterances, "utterance")}, ${speaker.seconds.toFixed(0)} s`,
+        `${counted(speaker.utterances, "utterance")}, ${speaker.seconds.toFixed(0)}\u00a0s`,
         after == null ? "There was no speech to adapt on." : `Their log-likelihood per frame went from ${signed(before)} to ${signed(after)}.`,
       ),
     speaker.held_out_gain != null &&

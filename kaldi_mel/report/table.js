@@ -5,7 +5,7 @@ const FIRST_ROWS = 200; // laying out many more makes each sort slow
 const collator = new Intl.Collator("en", { numeric: true });
 
 // A column with nothing to show is left out.
-function columnsOf({ decodings, alignments, hasDetails, speakers }) {
+function columnsOf({ decodings, alignments, assessments, hasDetails, speakers }) {
   const fixed = (digits) => (value) => number(value, digits);
   const label = ({ adapted, name }) =>
     decodings.filter((other) => other.adapted === adapted).length > 1
@@ -27,6 +27,7 @@ function columnsOf({ decodings, alignments, hasDetails, speakers }) {
     { title: "Accent", value: (s) => s.accent, cell: (s) => s.accent },
     ...errors,
     ...aligned,
+    ...assessments.map((one, index) => ({ title: `Phones changed${suffixOf(one, assessments)}\u00a0(%)`, value: (s) => s.changed[index], text: fixed(1) })),
     { title: "Score", value: (s) => s.score, text: fixed(1) },
     { title: "Native weight", value: (s) => s.weight, text: fixed(2) },
     { title: "Held-out gain", value: (s) => s.held_out_gain, text: (value) => signed(value, 2) },

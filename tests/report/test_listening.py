@@ -132,7 +132,17 @@ def test_a_learners_changes_are_counted_marked_and_played(run, browser, tmp_path
     out, _ = interview(tmp_path)
     phones = [("I", "AY", "AY"), ("THINK", "TH", "S"), ("THINK", "IH", "IH"), ("THINK", "K", "-")]
     rows = [
-        ("u", speaker, NAME, len(word), word, expected, said, 30 + n / 10, 30 + min(n + 1, 3) / 10)
+        (
+            "u",
+            speaker,
+            NAME,
+            2 * (n > 0),
+            word,
+            expected,
+            said,
+            30 + n / 10,
+            30 + min(n + 1, 3) / 10,
+        )
         for speaker in ("anna", "ben")
         for n, (word, expected, said) in enumerate(phones)
     ]
@@ -147,6 +157,8 @@ def test_a_learners_changes_are_counted_marked_and_played(run, browser, tmp_path
             ("speaker", "anna", "TH", "S", "before a vowel", 5, 16, 0.31, 0.14, 0.56),
             ("accent", "<i>", "D", "-", "any", 9, 90, 0.1, 0.05, 0.18),
         ],
+        words=[("utterance", "speaker", "word", "score", "judged"),
+               *(("u", "anna", word, -1, int(word != "ZORK")) for word in ("I", "ZORK", "THINK"))],
         utterances=[("utterance", "speaker", "score"), ("u", "anna", -1), ("v", "ben", -1)],
     )  # fmt: skip
     shutil.copy(out / "recordings.tsv", assessed)
@@ -156,7 +168,7 @@ def test_a_learners_changes_are_counted_marked_and_played(run, browser, tmp_path
         "TH → S", "25% (11 to 47), 5 of 20", "before a vowel 31% (5 of 16)",
     ]  # fmt: skip
     assert page.texts("#accents .change > b") == ["D dropped"]
-    assert page.texts(".said") == ["I", "THINK TH → S, K dropped"]
+    assert page.texts(".said") == ["I", "ZORK", "THINK TH → S, K dropped"]
     assert page.texts(".tier bdi") == ["TH", "IH", "S", "IH"]
     assert not page.texts("i")
     page.check()
@@ -164,3 +176,23 @@ def test_a_learners_changes_are_counted_marked_and_played(run, browser, tmp_path
     assert page.played()[1] == pytest.approx(29.98, abs=0.01)
     page.find("#next").click()
     assert "no sound for 1 sentence" in page.texts("#speaker")[0]
+
+
+def test_a_long_reading_is_cut_into_lines_that_fit_their_clips(run, tmp_path):
+    starts = [n / 2 + n // 15 for n in range(80)]  # a pause after every 15 words
+    header = (
+        "utterance",
+        "speaker",
+        "recording",
+        "position",
+        "word",
+        "expected",
+        "said",
+        "start",
+        "end",
+    )
+    rows = (("u", "anna", "r", n, f"w{n}", "A", "E", at, at + 0.5) for n, at in enumerate(starts))
+    run("report", tables(tmp_path, "assess", pronunciations=[header, *rows]))
+    ((_, lines, _),) = content_of(tmp_path)["assessments"][0]["sentences"]
+    assert [len(line["words"]) for line in lines] == [15, 15, 15, 15, 15, 5]
+    assert all(line["words"][-1][1][0][1] < line["clip"]["to"] for line in lines)
