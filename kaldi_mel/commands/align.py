@@ -13,6 +13,7 @@ from kaldi_mel.alignment.elan_files import write_elan_files
 from kaldi_mel.alignment.job import PARTS, JobAlignments, align_job
 from kaldi_mel.alignment.kept import Kept
 from kaldi_mel.alignment.lattices import LATTICE_FILES, AlignLatticeOptions
+from kaldi_mel.alignment.layout import Layout
 from kaldi_mel.alignment.options import AdaptOption, AlignOutputOptions, BoundaryOptions
 from kaldi_mel.alignment.refinement import Refinement
 from kaldi_mel.alignment.speakers import Passes, for_alignment
@@ -34,6 +35,7 @@ from kaldi_mel.options import (
     PriorOptions,
     SetAsideOption,
 )
+from kaldi_mel.report.praat import SCRIPT_FILE, write_script
 from kaldi_mel.run.inputs import read_with_lexicon
 from kaldi_mel.run.jobs import Jobs
 from kaldi_mel.run.lexicon import write_made_files
@@ -46,7 +48,8 @@ from kaldi_mel.store.output import open_output
 from kaldi_mel.system.system import SIDE_FILES
 
 _RESERVED = ("ali.*.gz", "trans.[0-9]*", "num_jobs", "final.mdl", "mfcc.conf", *SIDE_FILES, *PARTS,
-             "utterances.tsv", "skipped.tsv", "unknown_words.tsv", KEPT_FILE, RECORDINGS_FILE, *MADE_FILES)  # fmt: skip
+             "utterances.tsv", "skipped.tsv", "unknown_words.tsv", KEPT_FILE, RECORDINGS_FILE,
+             SCRIPT_FILE, *MADE_FILES)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,10 @@ def align(
         doubtful = _write_tables(staged, shares)
         kept.rewrite_tables(staged)
         write_recordings(staged, ali_dir, corpus.data)
+        layout = Layout(corpus.data)
+        has_script = write.textgrids and write_script(
+            staged, ali_dir, layout.main, layout.speakers, kept.recordings
+        )
         if write.format == "eaf":
             write_elan_files(corpus.data, folder, staged, ali_dir, has_own=write.keep_tiers)
         skipped |= dict.fromkeys(corpus.data.unassigned, NO_SPEAKER)
@@ -152,6 +159,8 @@ def align(
     if doubtful:
         count = counted(len(doubtful), "utterance")
         log.info("%s to check by ear: see the top of %s", count, ali_dir / "utterances.tsv")
+    if has_script:
+        log.info("To correct them in Praat, run %s", ali_dir / SCRIPT_FILE)
     return Aligned(aligned, dict(skipped), dict(unknown), doubtful, learnt.gain if learnt else None)
 
 
