@@ -8,6 +8,7 @@ from kaldi_mel.model.arrays import Floats, Ints, affine, sum_by
 from kaldi_mel.model.clusters import Clusters, Evidence
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.rows import plus_rows, widened
 from kaldi_mel.model.tree import Tree
 
 
@@ -43,6 +44,9 @@ class Offsets:
 
     def of(self, index: Ints) -> Floats:
         return self.rows.take(self.row_of[index], axis=0)
+
+    def added_to(self, rows: Floats, index: Ints) -> Floats:
+        return plus_rows(rows, self.rows, self.row_of[index])
 
 
 def sparse_offsets(size: int, index: Ints, rows: Floats) -> Offsets:
@@ -135,16 +139,12 @@ class Profile:
         if self.transforms is not None:
             means = self.transforms.apply(means, owners)
         if self.pdf_offsets is not None:
-            means = means + self.pdf_offsets.of(owners)
+            means = self.pdf_offsets.added_to(means, owners)
         if self.gaussian_offsets is not None:
-            means = means + self.gaussian_offsets.of(base.gaussians_of(pdfs))
+            means = self.gaussian_offsets.added_to(means, base.gaussians_of(pdfs))
         weights, precisions = gmms.weights, gmms.precisions
-        if self.log_variances is not None:
-            precisions = precisions * np.exp(-self.log_variances.of(pdfs)).take(gmms.pdf_of, axis=0)
-        if self.blur is not None:
-            variances = np.outer(self.blur.amounts[base.gaussians_of(pdfs)], self.blur.variances)
-            variances += 1 / precisions
-            precisions = np.reciprocal(variances, out=variances)
+        if self.log_variances is not None or self.blur is not None:
+            precisions = self._precisions(gmms, owners, base.gaussians_of(pdfs))
         if self.log_weights is not None:
             weights = weights * np.exp(self.log_weights.of(base.gaussians_of(pdfs)))
             weights /= sum_by(gmms.pdf_of, weights, gmms.num_pdfs)[gmms.pdf_of]
@@ -153,6 +153,17 @@ class Profile:
         if weights is gmms.weights and precisions is gmms.precisions:
             return gmms if means is gmms.means else gmms.with_means(means)
         return Gmms(gmms.offsets, weights, means, precisions)
+
+    def _precisions(self, gmms: Gmms, owners: Ints, gaussians: Ints) -> Floats:
+        """`owners` and `gaussians` number the pdf and the Gaussian of each of those of `gmms`."""
+        scales, rows = np.ones((1, gmms.dim)), np.zeros_like(owners)
+        if self.log_variances is not None:
+            scales, rows = np.exp(self.log_variances.rows), self.log_variances.row_of[owners]
+        amounts: Floats = np.zeros(len(owners))
+        added: Floats = np.zeros(gmms.dim)
+        if self.blur is not None:
+            amounts, added = self.blur.amounts[gaussians], self.blur.variances
+        return widened(gmms.precisions, scales, rows, amounts, added)
 
 
 def _with_mixtures(gmms: Gmms, pdfs: Ints, mixtures: Gmms) -> Gmms:
