@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from kaldi_mel.adapt.mel.budget import SILENCE_NOTE, best_clusters, expected_frames, shrunk
+from kaldi_mel.adapt.mel.budget import SILENCE_NOTE, best_clusters, shrunk
 from kaldi_mel.adapt.mel.merging import final_targets, merge_order
+from kaldi_mel.adapt.mel.readapting import readapted
 from kaldi_mel.adapt.methods import METHODS, run_method
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.model.arrays import offsets_of
@@ -129,12 +130,10 @@ def test_merged_gaussians_pool_their_frames():
 
 def test_a_shrunk_profile_of_auto_moves_only_means_toward_the_speakers_frames():
     source, profile = adapted()
-    small = shrunk(source, profile, 2 * len(source.hierarchy.roots))
-    pooled, averaged = (source.adapted(p) for p in (small, replace(small, own_counts=None)))
-    speech = golden_speech("scot")
-    assert speech.log_likelihood(source, small) > speech.log_likelihood(
-        source, replace(small, own_counts=None)
-    )
+    budget, speech = 2 * len(source.hierarchy.roots), golden_speech("scot")
+    small, plain = (shrunk(source, p, budget) for p in (profile, replace(profile, own_counts=None)))
+    pooled, averaged = source.adapted(small), source.adapted(plain)
+    assert speech.log_likelihood(source, small) > speech.log_likelihood(source, plain)
     np.testing.assert_array_equal(pooled.precisions, averaged.precisions)
 
 
@@ -149,21 +148,36 @@ def test_a_larger_budget_fits_the_speaker_better_and_undoes_a_smaller_one():
     assert profile.clusters is None
 
 
-def test_the_states_that_the_speaker_uses_keep_more():
-    source = small_source()
+def test_the_states_that_the_accent_uses_keep_more():
+    source = with_prior()
     hierarchy, kept = source.hierarchy, []
     state = np.bincount(hierarchy.state_of_pdf, ~hierarchy.silent_pdf).argmax()
-    moments = np.zeros((len(hierarchy.roots), 79))
-    moments[state, -1] = 3000
-    assert expected_frames(hierarchy, 0 * moments) == pytest.approx(
-        expected_frames(hierarchy, None)
-    )
-    for heard in (None, moments):
-        gmms = source.adapted(shrunk(source, Profile(heard=heard), 2 * len(hierarchy.roots)))
-        kept.append(
-            distinct_gaussians(gmms.select(np.flatnonzero(hierarchy.state_of_pdf == state)))
-        )
+    for occupancy in (None, 3000.0 * (hierarchy.state_of_pdf == state)):
+        own = replace(source, prior=replace(source.prior, occupancy=occupancy))
+        gmms = own.adapted(shrunk(own, Profile(on_accent=True), 2 * len(hierarchy.roots)))
+        pdfs = np.flatnonzero(hierarchy.state_of_pdf == state)
+        kept.append(distinct_gaussians(gmms.select(pdfs)))
     assert kept[1] > kept[0]
+
+
+def test_the_speakers_of_one_accent_share_their_clusters():
+    source, profile = adapted()
+    other = run_method(source, golden_speech("carib"), MethodOptions())
+    one, two = (
+        shrunk(source, p, 2 * len(source.hierarchy.roots)).clusters for p in (profile, other)
+    )
+    assert np.array_equal(one.cluster_of, two.cluster_of)
+    assert not np.allclose(one.means, two.means, atol=0.1)
+
+
+@pytest.mark.parametrize("unsupervised", [False, True])
+def test_adapting_again_with_nothing_merged_gives_the_same_means(unsupervised):
+    source, speech = small_source(), replace(golden_speech("scot"), unsupervised=unsupervised)
+    profile, gmms = run_method(source, speech, MethodOptions()), source.gmms
+    apart = Clusters(np.arange(gmms.num_pdfs), np.ones(gmms.num_pdfs), np.arange(len(gmms.weights)))
+    whole = source.adapted(profile)
+    found = readapted(source.hierarchy, apart, gmms, profile, whole)
+    np.testing.assert_allclose(found.means, whole.means, atol=0.01)
 
 
 def test_the_least_budget_is_named():

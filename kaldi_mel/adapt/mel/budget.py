@@ -1,28 +1,35 @@
 """MEL under a budget: the likeliest model of at most N Gaussians for one speaker.
 
-The adapted model says what frames to expect of the speaker. Tying states and merging Gaussians
-both lose expected log-likelihood of those frames (He and Zhao 2003, eq. 9). With a price on each
+The model that adaptation starts from, the source's or the accent's, says what frames to expect.
+One speaker's few utterances would add only noise to that. Tying states and merging Gaussians both
+lose expected log-likelihood of those frames (He and Zhao 2003, eq. 9). With a price on each
 Gaussian, a mixture makes the merges that lose less than the price, and the paper's pruning finds
 the best cut. Bisection finds the lowest price that meets the budget.
 """
 
 from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from kaldi_mel.adapt.mel.candidates import Candidates, candidates
 from kaldi_mel.adapt.mel.merging import final_targets
 from kaldi_mel.adapt.mel.pruning import best_nodes
+from kaldi_mel.adapt.mel.readapting import readapted
 from kaldi_mel.adapt.speech import Source
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.model.arrays import Bools, Floats, Ints, sum_by
 from kaldi_mel.model.clusters import Clusters, components_of
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
+from kaldi_mel.model.prior import Prior
 from kaldi_mel.model.profile import Profile
 
-# Frames that the training data's share of each state is worth; chosen on held-out learners.
-_OCCUPANCY_TAU = 3000
+_OCCUPANCY_TAU = 50  # frames of an average pdf that the training data's shares are worth
+# A pdf counts as this power of its frames, or the commonest would take most of the budget. Kaldi
+# does the same when it adds Gaussians. Silence, which must also cover noises, then gets some back.
+_POWER, _SILENCE_FACTOR = 0.5, 2  # chosen on held-out learners
 # The rest are numerical safeguards. Their unit is the frames of an average pdf.
 _LEAST_FRAMES = 1e-3
 _PRICES = (1e-9, 1e12)  # of a Gaussian, in log-likelihood: too low to merge, and too high to keep
@@ -57,21 +64,56 @@ def shrunk(source: Source, profile: Profile, budget: int, cut: Ints | None = Non
     tied = cut is not None and np.any(cut[fixed] != nodes[fixed])
     if tied or whole.sizes[fixed].sum() + len(np.unique(coarsest[~fixed])) > budget:
         fixed, notes = np.zeros_like(fixed), (*notes, SILENCE_NOTE)
-    frames = expected_frames(hierarchy, profile.heard)
-    clusters = best_clusters(hierarchy, whole, nodes, frames, budget, fixed, cut)
+    start = _Start(profile.on_accent, profile.warped, profile.keeps_silence, _listed(profile.cut))
+    clusters, small = _shrunk_start(
+        source.gmms, hierarchy, source.prior, start, budget, bool(fixed.any()), _listed(cut)
+    )
+    clusters = readapted(hierarchy, clusters, small, profile, whole)
     return replace(profile, clusters=clusters, notes=notes)
 
 
-def expected_frames(hierarchy: Hierarchy, moments: Floats | None) -> Floats:
-    """How much the speaker will use each pdf, shape (pdfs,), with a mean of about one.
+class _Start(NamedTuple):
+    """The parts of a profile that choose the model to adapt."""
 
-    Each state's count in the speaker's `moments`, of shape (states, 2 dim + 1), is smoothed toward
-    its share of the training data. Within a state, pdfs keep their shares.
+    on_accent: bool
+    warped: bool
+    keeps_silence: bool
+    cut: tuple[int, ...]  # empty if there is none
+
+
+def _listed(cut: Ints | None) -> tuple[int, ...]:
+    return () if cut is None else tuple(cut.tolist())
+
+
+@lru_cache(maxsize=6)
+def _shrunk_start(
+    gmms: Gmms,
+    hierarchy: Hierarchy,
+    prior: Prior | None,
+    start: _Start,
+    budget: int,
+    fixes_silence: bool,
+    cut: tuple[int, ...],
+) -> tuple[Clusters, Gmms]:
+    """The clusters of an unadapted model, and the model that they make. Speakers share both."""
+    own_cut, given_cut = (np.array(nodes) if nodes else None for nodes in (start.cut, cut))
+    profile = Profile(start.on_accent, start.warped, own_cut, keeps_silence=start.keeps_silence)
+    whole, nodes = Source(gmms, hierarchy, prior).adapted(profile), profile.nodes(gmms.num_pdfs)
+    frames, fixed = expected_frames(hierarchy, prior), hierarchy.silent_pdf & fixes_silence
+    weights = frames**_POWER * np.where(hierarchy.silent_pdf, _SILENCE_FACTOR, 1)
+    chosen = best_clusters(hierarchy, whole, nodes, weights, budget, fixed, given_cut)
+    clusters = replace(chosen, frames=frames)
+    return clusters, clusters.apply(whole)
+
+
+def expected_frames(hierarchy: Hierarchy, prior: Prior | None) -> Floats:
+    """How much each pdf will be used, shape (pdfs,), with a mean of about one.
+
+    The accent's counts are smoothed toward the shares of the training data.
     """
-    shares = hierarchy.occupancy / hierarchy.occupancy.sum(dtype=float)
-    trained = np.bincount(hierarchy.state_of_pdf, shares)
-    spoken = 0 if moments is None else moments[:, -1]
-    frames = shares * (_OCCUPANCY_TAU + spoken / trained)[hierarchy.state_of_pdf]
+    frames = _OCCUPANCY_TAU * hierarchy.occupancy / hierarchy.occupancy.mean(dtype=float)
+    if prior is not None and prior.occupancy is not None:
+        frames = frames + prior.occupancy
     expected: Floats = np.maximum(frames / frames.mean(), _LEAST_FRAMES)
     return expected
 
