@@ -107,6 +107,8 @@ class Clips:
 def _plays_exactly(path: Path) -> bool:
     import soundfile
 
+    from kaldi_mel.formats.audio import audio_seconds
+
     try:
         with path.open("rb") as file:
             head = file.read(4)
@@ -117,6 +119,7 @@ def _plays_exactly(path: Path) -> bool:
         info is not None
         and info.subtype in _EXACT.get(info.format.removesuffix("EX"), ())
         and info.channels <= 2
+        and abs(info.duration - audio_seconds(path, str(path))) < 0.01  # a header may be wrong
         and _BROWSER_RATES[0] <= info.samplerate <= _BROWSER_RATES[1]
         and path.suffix.lower() == f".{info.format.removesuffix('EX').lower()}"
     )
