@@ -109,8 +109,8 @@ def _timed(
     for speaker in progress(speakers, "aligning the corrected speakers"):
         ready = passes.ready(corpus, speaker)
         keys = {u.key for u in speaker.utterances if (u.recording, speaker.name) in found}
-        for timed in refinement(ready.paths({}, keys), ready.gmms, keep_candidates=True):
-            found[timed.utterance.recording, speaker.name].append(timed)
+        for utterance, _, pieces in ready.timed(refinement, {}, keys, keep_candidates=True):
+            found[utterance.recording, speaker.name] += pieces
     return found
 
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from kaldi_mel.alignment.lattices import AlignLatticeOptions, alignment_lattices, source_transform
 from kaldi_mel.alignment.options import AlignOutputOptions
-from kaldi_mel.alignment.refinement import Refinement, Timed
+from kaldi_mel.alignment.pieces import Placed
+from kaldi_mel.alignment.refinement import Refinement, Timed, joined_pieces
 from kaldi_mel.alignment.speakers import Passes
 from kaldi_mel.alignment.tables import Row, Scored, intervals, scored
 from kaldi_mel.alignment.textgrids import TextGridWriter
+from kaldi_mel.alignment.to_check import Stretch, stretches
 from kaldi_mel.boundaries.confidence import typical_goodness
 from kaldi_mel.console import progress
 from kaldi_mel.corpus.loading import SpeakerFeatures
@@ -25,7 +27,6 @@ from kaldi_mel.formats.files import write_file, write_files, writing
 from kaldi_mel.run.jobs import Job
 from kaldi_mel.run.lattices import gzipped
 from kaldi_mel.speaker.models import model_files, transform_entry
-from kaldi_mel.speaker.record import transcribed_keys
 from kaldi_mel.speaker.self_check import fails_self_check
 from kaldi_mel.store.seen import seen_file
 
@@ -39,6 +40,8 @@ class JobAlignments:
     skipped: dict[str, Reason] = field(default_factory=dict)
     unknown_words: Counter[str] = field(default_factory=Counter)
     back_offs: dict[str, str] = field(default_factory=dict)  # of the adaptation, by speaker
+    to_check: list[Stretch] = field(default_factory=list)
+    unheard: list[str] = field(default_factory=list)  # the utterances of which no word was said
     no_gain: list[str] = field(default_factory=list)  # the speakers who failed the self-check
 
 
@@ -54,27 +57,32 @@ def align_job(
 ) -> JobAlignments:
     corpus, system, transforms = job.corpus, passes.model.system, []
     share = JobAlignments({name: job.file(name) for name in PARTS})
-    fits_transforms = passes.plan is not None or lattices.lattices
+    fits_transforms = (passes.plan is not None and not corpus.data.files) or lattices.lattices
     with ExitStack() as stack:
         archive = stack.enter_context(gzipped(staged / f"ali.{job.number}.gz"))
         add_lattices = stack.enter_context(alignment_lattices(job, passes, lattices, staged))
         parts = [stack.enter_context(writing(share.parts[name])) for name in PARTS]
         for speaker in progress(corpus.speakers, "aligning speakers"):
             ready = passes.ready(corpus, speaker)
-            guessed = passes.search.lang.for_speaker(speaker.name).guessed
+            lang = passes.search.lang.for_speaker(speaker.name)
             seconds = SpeakerFeatures(corpus.data, speaker, corpus.features).seconds
-            timed = list(refinement(ready.paths(share.skipped), ready.gmms))
-            for one, found in zip(
-                timed, _scored(timed, refinement, speaker.name, seconds), strict=True
-            ):
+            placed, timed = [], []
+            for utterance, own, pieces in ready.timed(refinement, share.skipped):
+                placed.append(own)
+                timed.append(joined_pieces(utterance, pieces, refinement.frame_seconds))
+            scores = _scored(timed, placed, refinement, speaker.name, seconds)
+            for one, own, found in zip(timed, placed, scores, strict=True):
                 key = one.utterance.key
                 archive.write(entry_bytes(key, alignment_bytes(one.ids)))
                 tiers = intervals(one, one.frame_edges, refinement.phone_set.names)
                 texts = [ctm_lines(key, tier) for tier in tiers]
-                texts += [found.word_lines(guessed), found.phone_lines(guessed)]
+                texts += [found.word_lines(lang.guessed), found.phone_lines(lang.guessed)]
                 for part, text in zip(parts, texts, strict=True):
                     part.write(text.encode())
                 share.utterances.append((found.score, found.row()))
+                share.to_check.extend(stretches(one.utterance, own, found, lang.vocabulary))
+                if len(own.unsaid) == len(own.words):
+                    share.unheard.append(key)
                 if grids:
                     shown = found.tiers(with_confidence=write.confidence_tiers)
                     grids.add(speaker.name, one.utterance, shown, seconds)
@@ -86,9 +94,9 @@ def align_job(
                 share.no_gain.append(speaker.name)
             if ready.adapted and write.write_models:
                 files = model_files(system, speaker.name, ready.adapted)
-                files |= seen_file(transcribed_keys(ready.labels))
+                files |= seen_file(ready.adapted_on)
                 write_files(staged / "spk" / folders[speaker.name], files)
-            share.unknown_words.update(passes.search.unknown_words(ready.labels.speaker))
+            share.unknown_words.update(passes.search.unknown_words(ready.data))
             add_lattices(ready, {one.utterance.key for one in timed})
             transform = source_transform(ready) if fits_transforms else ready.transform
             transforms.append(transform_entry(speaker.name, transform, ready.gmms.dim))
@@ -99,18 +107,20 @@ def align_job(
 
 def _scored(
     timed: Sequence[Timed],
+    placed: Sequence[Placed],
     refinement: Refinement,
     speaker: str,
     seconds: Callable[[Utterance], float],
 ) -> Iterator[Scored]:
     """All of one speaker's utterances. `seconds` gives the length of an utterance's recording."""
     spoken = [one.goodness.mean[~one.pause] for one in timed]
-    typical = typical_goodness(np.concatenate([[], *spoken]))
-    for one in timed:
+    means = np.concatenate([[], *spoken])
+    typical = typical_goodness(means[~np.isnan(means)])
+    for one, own in zip(timed, placed, strict=True):
         edges, span = one.edges, one.utterance.span
         if refinement.refines and not one.pause[-1]:  # speech runs on through what fills no frame
             whole = seconds(one.utterance)
             end = min(span[1], whole or span[1]) - span[0] if span else whole
             if edges[-2] < end < edges[-1] + 2 * refinement.frame_seconds:
                 edges = np.append(edges[:-1], end)
-        yield scored(one, edges, refinement.phone_set.names, speaker, typical)
+        yield scored(one, own, edges, refinement.phone_set.names, speaker, typical)

@@ -59,7 +59,7 @@ def alignment_lattices(
     ):
 
         def add_speaker(ready: Ready, keys: Collection[str]) -> None:
-            speaker = ready.labels.speaker
+            speaker = ready.data
             lang = search.lang.for_speaker(speaker.name)
             wanted = [utterance for utterance in speaker.utterances if utterance.key in keys]
             found = search.lattices(speaker.name, wanted, ready.gmms, ready.space, depth)

@@ -15,6 +15,16 @@ class AdaptOption(Options):
 
 
 @dataclass(frozen=True)
+class TranscriptOption(Options):
+    """Transcripts"""
+
+    exact: bool | None = option(
+        None,
+        "demand every word of the transcript, and nothing else; by default only in a Kaldi data directory",
+    )
+
+
+@dataclass(frozen=True)
 class BoundaryOptions(Options):
     """Boundaries"""
 

@@ -1,23 +1,33 @@
 """Aligning one speaker, with the model as given or adapted to them first."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
 
 from kaldi_mel.adapt.methods import METHODS
-from kaldi_mel.alignment.refinement import AlignedUtterance
-from kaldi_mel.corpus.speakers import Speaker
-from kaldi_mel.errors import Reason
-from kaldi_mel.model.arrays import Floats
+from kaldi_mel.alignment.pieces import Piece, Placed, placed_utterances
+from kaldi_mel.alignment.refinement import AlignedUtterance, Refinement, Timed
+from kaldi_mel.boundaries.phone_set import PhoneSet
+from kaldi_mel.corpus.speakers import Speaker, Utterance
+from kaldi_mel.errors import Reason, UnusableUtteranceError
+from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
 from kaldi_mel.run.inputs import Corpus
 from kaldi_mel.run.model import Model
-from kaldi_mel.speaker.data import FeatureSpace
+from kaldi_mel.search.align import Alignment
+from kaldi_mel.search.transcript import linear_acceptor
+from kaldi_mel.speaker.data import FeatureSpace, SpeakerData
 from kaldi_mel.speaker.labelling import Labels, first_labels, no_labels
-from kaldi_mel.speaker.loop import Adapted, Plan, adapt_speaker
+from kaldi_mel.speaker.loop import Adapted, Plan, adapt_speaker, alternate
 from kaldi_mel.speaker.searches import Transcripts
 
 _MOST_PASSES = 2  # by default; on TIMIT a third costs a quarter more and gains nothing
+_PLACING_PASSES = 1  # of adapting, where a transcript has faults
+_GAP_FRAMES = 30_000  # of a gap that are aligned at once
 
 
 def for_alignment(plan: Plan) -> Plan:
@@ -31,31 +41,107 @@ class Ready:
 
     speaker: Speaker
     search: Transcripts
-    labels: Labels  # that the model was adapted on
+    data: SpeakerData
+    labels: Labels  # of the stretches to trust, if they were adapted on
+    placed: list[Placed]  # each usable utterance
     gmms: Gmms
     space: FeatureSpace
     transform: Floats | None  # for trans.JOB
-    adapted: Adapted | None
+    adapted: Adapted | None = None
+    unadapted: tuple[Gmms, FeatureSpace] | None = None  # what the adaptation started from
+    adapted_on: list[str] = field(default_factory=list)  # utterances
 
-    def paths(
-        self, skipped: dict[str, Reason], keys: Collection[str] = ()
-    ) -> Iterator[AlignedUtterance]:
-        """Of all utterances, or those of `keys`. One with no path goes into `skipped`."""
-        data = self.labels.speaker
-        wanted = [one for one in data.utterances if not keys or one.key in keys]
-        found = zip(
-            wanted, self.search.align(data.name, wanted, self.gmms, self.space), strict=True
+    def timed(
+        self,
+        refinement: Refinement,
+        skipped: dict[str, Reason],
+        keys: Collection[str] = (),
+        *,
+        keep_candidates: bool = False,
+    ) -> Iterator[tuple[Utterance, Placed, list[Timed]]]:
+        """Each utterance with its pieces, or only those of `keys`. The others go into `skipped`.
+
+        A piece's times count from its own start, which the span of its utterance has.
+        """
+        done: list[tuple[Utterance, Placed, list[Ints | None]]] = []
+        paths = self._paths(done, skipped, keys, refinement.frame_seconds)
+        unadapted = self.unadapted[0] if self.unadapted else None
+        spoken = iter(
+            list(refinement(paths, self.gmms, unadapted, keep_candidates=keep_candidates))
         )
+        delay = refinement.delay * refinement.refines
+        for utterance, placed, gaps in done:
+            pieces = []
+            for piece, ids in zip(placed.pieces, gaps, strict=True):
+                part = _part(utterance, placed, piece, refinement.frame_seconds)
+                timed = (
+                    next(spoken)
+                    if ids is None
+                    else refinement.gap(part, ids, piece.gap or range(0))
+                )
+                timed.edges[0] += delay * (piece is not placed.pieces[0])
+                timed.edges[-1] -= delay * (piece is not placed.pieces[-1])
+                pieces.append(timed)
+            yield utterance, placed, pieces
+
+    def _paths(
+        self,
+        done: list[tuple[Utterance, Placed, list[Ints | None]]],
+        skipped: dict[str, Reason],
+        keys: Collection[str],
+        shift: float,
+    ) -> Iterator[AlignedUtterance]:
+        """The pieces with words. Notes each utterance in `done`, with the ids of its gaps."""
+        by_key = {placed.features.key: placed for placed in self.placed}
         for utterance in (u for u in self.speaker.utterances if not keys or u.key in keys):
-            if utterance.key in data.unusable:
-                skipped[utterance.key] = data.unusable[utterance.key]
+            if (placed := by_key.get(utterance.key)) is None:
+                skipped[utterance.key] = self.data.unusable[utterance.key]
                 continue
-            features, path = next(found)
+            try:
+                gaps = [None if p.gap is None else self._gap_ids(p) for p in placed.pieces]
+                paths = list(self._aligned([p for p in placed.pieces if p.gap is None]))
+            except UnusableUtteranceError as error:
+                skipped[utterance.key] = error.reason
+                continue
+            done.append((utterance, placed, gaps))
+            for piece, path in paths:
+                own = piece.features
+                before = self.unadapted[1].frames(own) if self.unadapted else None
+                part = _part(utterance, placed, piece, shift)
+                yield AlignedUtterance(
+                    part, path, self.space.frames(own), own.raw, own.pauses, before
+                )
+
+    def _aligned(self, pieces: list[Piece]) -> Iterator[tuple[Piece, Alignment]]:
+        paths = self.search.align(
+            self.data.name, [p.features for p in pieces], self.gmms, self.space
+        )
+        for piece, path in zip(pieces, paths, strict=True):
             if isinstance(path, Reason):
-                skipped[utterance.key] = path
-            else:
-                frames = self.space.frames(features)
-                yield AlignedUtterance(utterance, path, frames, features.raw, features.pauses)
+                raise UnusableUtteranceError(path, path.fault)
+            yield piece, path
+
+    def _gap_ids(self, piece: Piece) -> Ints:
+        """Kaldi's alignments must cover a gap, so it is an unknown word, or else a pause."""
+        aligner, unknown = (
+            self.search.aligner(self.data.name),
+            self.search.lang.for_speaker(self.data.name).unknown,
+        )
+        words = np.array([unknown] if unknown and piece.gap else [], dtype=np.int64)
+        graph = aligner.compile_acceptor(linear_acceptor(words), [""] * len(words))
+        length = piece.features.length
+        edges = np.linspace(0, length, length // _GAP_FRAMES + 2).astype(int).tolist()
+        parts = (piece.features.part(slice(*own)) for own in pairwise(edges))
+        return np.concatenate(
+            [aligner.align(graph, self.gmms, self.space.frames(p)).ids for p in parts]
+        )
+
+
+def _part(utterance: Utterance, placed: Placed, piece: Piece, shift: float) -> Utterance:
+    if len(placed.pieces) == 1:
+        return utterance
+    start = (utterance.span[0] if utterance.span else 0) + piece.start * shift
+    return replace(utterance, span=(start, start + piece.features.length * shift))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +152,68 @@ class Passes:
     search: Transcripts
     plan: Plan | None  # for adaptation
     hierarchy: Hierarchy | None  # of a SAT system, for its transforms
+    phones: PhoneSet
+    is_exact: bool  # whether every word is demanded, and nothing else
 
     def ready(self, corpus: Corpus, speaker: Speaker) -> Ready:
-        system, search, data = self.model.system, self.search, corpus.load(speaker, keep_raw=True)
-        labels, adapted = no_labels(search, data), None
-        if self.plan:
-            adapted, labels = adapt_speaker(self.plan, search, data)
-            gmms, transform = adapted.model()
-        else:
-            gmms, transform = self.model.for_speaker(data.name, data.transform)
-        space = FeatureSpace(transform)  # the channel's offset is no part of an adapted model
-        if not self.plan and self.hierarchy and transform is None:
-            transform = first_labels(search, data, self.hierarchy).space.transform
-            if transform is not None and not system.mfa:  # `mfa align` keeps to final.alimdl
-                gmms, space = system.model.gmms, FeatureSpace(transform)
-        return Ready(speaker, search, labels, gmms, space, transform, adapted)
+        data = corpus.load(speaker, keep_raw=True)
+        gmms, transform = self.model.for_speaker(data.name, data.transform)
+        space = FeatureSpace(transform)
+        placed = self._placed(data, gmms, space)
+        first = Ready(
+            speaker, self.search, data, no_labels(self.search, data), placed, gmms, space, transform
+        )
+        if not self.plan and not (self.hierarchy and transform is None):
+            return first
+
+        def place(last: list[Placed], ready: Ready) -> list[Placed]:
+            return self._placed(data, ready.gmms, ready.space, last)
+
+        # A better model finds more words to trust. An exact transcript has no more to give.
+        passes = 1 if all(one.is_exact for one in placed) else _PLACING_PASSES
+        placed = alternate(placed, partial(self._adapted, first), place, passes)
+        ready = self._adapted(first, placed)
+        return replace(ready, placed=place(placed, ready))
+
+    def _placed(
+        self, data: SpeakerData, gmms: Gmms, space: FeatureSpace, last: list[Placed] | None = None
+    ) -> list[Placed]:
+        if last is not None and all(one.is_exact for one in last):
+            return last
+        if not self.is_exact:
+            return placed_utterances(self.search, self.phones, data, gmms, space, last)
+        spell = self.search.lang.for_speaker(data.name).vocabulary.spell
+        return [Placed(u, [word for word, _ in spell(u.text or "")]) for u in data.utterances]
+
+    def _adapted(self, first: Ready, placed: list[Placed]) -> Ready:
+        """With the model adapted on the trusted stretches, or with a SAT system's transform."""
+        system, trusted = self.model.system, {one: one.trusted() for one in placed}
+        data = replace(first.data, utterances=[part for own in trusted.values() for part in own])
+        if not self.plan:
+            assert self.hierarchy is not None
+            transform = first_labels(self.search, data, self.hierarchy).space.transform
+            if transform is None or system.mfa:  # `mfa align` keeps to final.alimdl
+                return replace(first, transform=transform)
+            space = FeatureSpace(transform)
+            return replace(first, gmms=system.model.gmms, space=space, transform=transform)
+        # The parts are all that is known of the speaker, so they are no sample of a larger whole.
+        left_out = sum(u.length for u in first.data.utterances) - sum(
+            u.length for u in data.utterances
+        )
+        data = replace(data, cmvn_frames=data.cmvn_frames - left_out)
+        adapted, labels = adapt_speaker(self.plan, self.search, data)
+        gmms, transform = adapted.model()
+        return replace(
+            first,
+            labels=labels,
+            gmms=gmms,
+            space=FeatureSpace(transform),  # the channel's offset is no part of an adapted model
+            transform=transform,
+            adapted=adapted,
+            unadapted=(first.gmms, first.space),
+            adapted_on=[
+                one.features.key
+                for one in placed
+                if any(p.key in labels.pdfs for p in trusted[one])
+            ],
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kaldi_mel.alignment.pieces import Placed
 from kaldi_mel.alignment.refinement import Timed
 from kaldi_mel.boundaries.confidence import confidences, scores
 from kaldi_mel.formats.textgrid import Interval
@@ -46,6 +47,8 @@ class Scored:
     phones: list[Interval]
     phone_confidences: list[float]
     word_of_phone: list[str]
+    numbers: list[int]  # of each word in the transcript, or `GAP`
+    loud_pauses: list[tuple[float, float]]
 
     def tiers(self, *, with_confidence: bool) -> dict[str, list[Interval]]:
         tiers = {"words": self.words, "phones": self.phones}
@@ -88,22 +91,28 @@ class Scored:
 
 
 def scored(
-    timed: Timed, edges: Floats, names: Sequence[str], speaker: str, typical: float
+    timed: Timed, placed: Placed, edges: Floats, names: Sequence[str], speaker: str, typical: float
 ) -> Scored:
     """`edges` has shape (phones + 1,). `typical` is the speaker's typical goodness."""
     utterance, (words, phones) = timed.utterance, intervals(timed, edges, names)
-    phone_scores, word_scores, score = scores(timed.goodness, timed.word, typical)
+    shown = np.unique(timed.word[timed.word >= 0])
+    word = np.where(timed.word >= 0, shown.searchsorted(timed.word), -1)
+    numbers, sure = placed.tier[0][shown], placed.tier[1][shown]
+    faults = np.maximum.accumulate(numbers).searchsorted(placed.unsaid)
+    found = scores(timed.goodness, word, typical, sure, faults)
     spoken = np.flatnonzero(~timed.pause)
     return Scored(
         (utterance.key, speaker, utterance.recording),
         float(utterance.span[0]) if utterance.span else 0.0,
         float(edges[-1]),
-        score,
+        found.whole,
         words,
-        confidences(word_scores).tolist(),
+        confidences(found.words).tolist(),
         [phones[index] for index in spoken.tolist()],
-        confidences(phone_scores[spoken]).tolist(),
+        confidences(found.phones[spoken]).tolist(),
         [timed.words[word] if word >= 0 else "" for word in timed.word[spoken].tolist()],
+        numbers.tolist(),
+        [phones[index][:2] for index in np.flatnonzero(found.loud).tolist()],
     )
 
 

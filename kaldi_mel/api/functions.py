@@ -78,6 +78,8 @@ def align(
         found.unknown_words,
         tuple(found.doubtful),
         found.corrections,
+        found.untranscribed_seconds,
+        found.unsaid_words,
     )
 
 

@@ -92,6 +92,7 @@ class DecodeKeywords(TypedDict, total=False):
 
 class AlignKeywords(TypedDict, total=False):
     adapt: bool | None
+    exact: bool | None
     boundaries: str | None
     corrected: str | PathLike[str] | None
     conventions: str | PathLike[str] | None

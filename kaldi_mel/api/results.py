@@ -43,6 +43,8 @@ class Aligned:
     unknown_words: dict[str, int]  # those that the lexicon lacks, with their counts
     doubtful: tuple[str, ...]  # the utterances to check by ear, worst first
     corrections: Gain | None = None  # what the option `corrected` gained
+    untranscribed_seconds: float = 0.0  # of sound that no transcript covers
+    unsaid_words: int = 0  # of the transcripts, which are left out of the tiers
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,12 @@ _SPREAD = 5.0  # nats that change the log odds by one
 _PRIOR_PHONES = 10  # the speaker's typical goodness is smoothed toward zero by this many phones
 _LEAST_TYPICAL = -4.0  # nats a frame; a speaker who fits worse has the wrong transcripts
 
+_UNSURE, _FAULT = (
+    -25.0,
+    -60.0,
+)  # the most that a word in doubt scores, and a fault of the transcript
+_SENTENCE = 20  # words
+
 _BLOCK_FRAMES = 1024  # few enough to stay in the processor's cache
 
 
@@ -58,20 +64,54 @@ def typical_goodness(means: Floats) -> float:
     return max(float(np.median(means)) * len(means) / (len(means) + _PRIOR_PHONES), _LEAST_TYPICAL)
 
 
-def scores(goodness: Goodness, word: Ints, typical: float) -> tuple[Floats, Floats, float]:
-    """The scores of an utterance's phones, of its words, and of the whole, in nats.
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Of one utterance, in nats."""
 
-    `word`, shape (phones,), numbers each phone's word from 0, and is -1 in a pause. Neighbouring
-    frames repeat each other, so a phone counts as the square root of its frames. The utterance
-    is as bad as its worst word, and worse if a pause holds something other than silence.
+    phones: Floats  # (phones,)
+    words: Floats  # (words,)
+    loud: Bools  # (phones,), the pauses that hold something other than silence
+    whole: float
+
+
+def scores(goodness: Goodness, word: Ints, typical: float, sure: Bools, faults: Ints) -> Scores:
+    """`word`, shape (phones,), numbers each phone's word from 0, and is -1 in a pause.
+
+    A word that is not `sure`, of shape (words,), is doubtful however well it fits. `faults` has,
+    for each word that was not said, the number of the word that follows. Neighbouring frames
+    repeat each other, so a phone counts as the square root of its frames.
     """
-    weights, lead, spoken = np.sqrt(goodness.frames), goodness.mean - typical, word >= 0
+    weights, spoken = np.sqrt(goodness.frames), word >= 0
+    lead = np.nan_to_num(goodness.mean - typical)  # a gap in the transcript has no goodness
     phones = lead * np.sqrt(weights)
     words = np.bincount(word[spoken], (lead * weights)[spoken]) / np.sqrt(
         np.bincount(word[spoken], weights[spoken])
     )
-    worst = words.min() if len(words) else 0.0
-    return phones, words, float(worst + _PAUSE_WEIGHT * phones[~spoken].min(initial=0))
+    most = np.where(sure, np.inf, _UNSURE)
+    most[word[spoken & np.isnan(goodness.mean)]] = _FAULT
+    words = np.minimum(words, most)
+    phones[spoken] = np.minimum(phones[spoken], most[word[spoken]])
+    # A sentence is as bad as its worst word, and worse if a pause holds a sound. Any long
+    # recording has some bad word, so it gets the mean confidence of its sentences.
+    count = max(round(len(words) / _SENTENCE), 1)
+    sentence = np.append(np.arange(len(words)) * count // max(len(words), 1), count - 1)
+    worst, pauses = np.full(count, np.inf if len(words) else 0.0), np.zeros(count)
+    np.minimum.at(worst, sentence[:-1], words)
+    np.minimum.at(worst, sentence[faults], _FAULT)
+    latest = np.maximum.accumulate(word).clip(0)
+    np.minimum.at(pauses, sentence[latest[~spoken]], _PAUSE_WEIGHT * phones[~spoken])
+    sizes = np.bincount(np.append(sentence[:-1], sentence[faults]), minlength=count).clip(1)
+    loud = ~spoken & (_PAUSE_WEIGHT * phones < DOUBTFUL / 2)
+    return Scores(phones, words, loud, _mean_score(worst + pauses, sizes))
+
+
+def _mean_score(score: Floats, weights: Ints) -> float:
+    """The score whose confidence is the weighted mean of theirs. Both have shape (sentences,)."""
+    odds = (score - DOUBTFUL) / _SPREAD
+    right, wrong = (
+        np.logaddexp.reduce(np.log(weights) - np.logaddexp(0, -s * odds)) for s in (1, -1)
+    )
+    return float(DOUBTFUL + _SPREAD * (right - wrong))
 
 
 def confidences(score: Floats) -> Floats:

@@ -23,7 +23,7 @@ _EPSILON, _END = -2, -1  # L takes an acceptor's epsilons and its final costs as
 Position = tuple[int, int]  # a node's entries in `Built.places` and `Built.phones`
 
 
-def linear_acceptor(words: Sequence[int]) -> Fst:
+def linear_acceptor(words: Sequence[int] | Ints) -> Fst:
     states, labels = np.arange(len(words) + 1), np.array(words)
     finals = np.full(len(states), np.inf)
     finals[-1] = 0

@@ -1,7 +1,7 @@
 """One speaker's utterances, with their features computed once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar, cast, overload
 
@@ -28,6 +28,29 @@ class UtteranceFeatures:
     _raw_number: int | None = None
     muted: Bools | None = None  # (frames,), digital silence, which no statistics may count
     pauses: Bools | None = None  # (frames,), its long runs, where a search must find a pause
+    _rows: range | None = None  # of the spool's arrays, if it is a part of an utterance
+
+    @property
+    def length(self) -> int:
+        """In frames."""
+        return self._spool.rows(self._number) if self._rows is None else len(self._rows)
+
+    def part(self, rows: slice, text: str | None = None) -> "UtteranceFeatures":
+        """Some of its frames, as an utterance with a key and a text of its own."""
+        own = (range(self.length) if self._rows is None else self._rows)[rows]
+        return replace(
+            self,
+            key=f"{self.key} {own.start}",  # no other key has a space
+            text=text,
+            given=None if self.given is None else self.given[rows],
+            muted=None if self.muted is None else self.muted[rows],
+            pauses=None if self.pauses is None else self.pauses[rows],
+            _rows=own,
+        )
+
+    def _get(self, number: int) -> Floats:
+        rows = slice(None) if self._rows is None else slice(self._rows.start, self._rows.stop)
+        return self._spool.get(number, rows)
 
     def heard(self, values: Rows) -> Rows:
         """The rows of `values`, shape (frames, ...), that are not muted."""
@@ -35,7 +58,7 @@ class UtteranceFeatures:
 
     def frame_after(self, heard: int) -> int:
         """The frame that follows this many unmuted ones, or the length if there are no more."""
-        length = self._spool.rows(self._number)
+        length = self.length
         if heard <= 0 or self.muted is None:
             return min(max(heard, 0), length)
         frames = np.flatnonzero(~self.muted)
@@ -49,12 +72,12 @@ class UtteranceFeatures:
     def raw(self) -> Floats:
         """The features before CMVN, of shape (frames, raw dim), if they were kept."""
         assert self._raw_number is not None
-        return self._spool.get(self._raw_number)
+        return self._get(self._raw_number)
 
     @property
     def frames(self) -> Floats:
         """The model's features before any speaker transform, of shape (frames, dim)."""
-        return self._spool.get(self._number)
+        return self._get(self._number)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Finding which words of an imperfect transcript were said, and where."""

@@ -1,0 +1,50 @@
+"""What a gap and a skip cost, for one speaker. All figures are in nats.
+
+The constants were chosen on joined sentences of TIMIT and of learners, with spoilt transcripts.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from kaldi_mel.loose.placement import GAP, Placement
+
+SKIP = 3.0  # for each word that is skipped
+_MARGIN = 2.5  # a frame; wrong words seldom beat a gap by this much
+# Neighbouring frames repeat each other, so a probability must weigh this many times its logarithm.
+_WEIGHT = 35.0
+_PRIOR_FAULTS, _PRIOR_WORDS = 0.1, 20  # that a transcript is taken to have had before it is heard
+
+
+@dataclass(frozen=True)
+class Costs:
+    filler: float = (
+        4.5  # a frame of a gap scores this much under the best context-independent state
+    )
+    fault: float = 100.0  # to begin a gap, or to skip words
+
+    @property
+    def wary_filler(self) -> float:
+        return self.filler - _MARGIN / 2
+
+    @property
+    def evidence(self) -> float:
+        """A word that is nearer than this to the best state, in each frame, counts as heard."""
+        return self.filler - _MARGIN
+
+
+def usual_distance(found: Sequence[Placement], costs: Costs) -> float:
+    """How far a frame of the words lies under the best state. `found` were placed with `costs`."""
+    frames = sum(int((own.stop - own.start)[own.word != GAP].sum()) for own in found)
+    lead = sum(float(own.lead.sum()) for own in found)
+    return costs.evidence - lead / frames if frames else costs.filler
+
+
+def with_fault_rate(costs: Costs, found: Sequence[Placement]) -> Costs:
+    """Faults cost the less, the more of them the speaker's transcripts have shown.
+
+    One fault is not counted, as it would only vouch for itself.
+    """
+    faults = max(sum(own.faults for own in found) - 1, 0) + _PRIOR_FAULTS
+    words = sum(int((own.word != GAP).sum()) for own in found) + _PRIOR_WORDS
+    return replace(costs, fault=_WEIGHT * math.log(2 + words / faults))

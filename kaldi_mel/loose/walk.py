@@ -1,0 +1,101 @@
+"""Placing a transcript of any length, in time that grows with it (after Moreno et al. 1998).
+
+A beam search that meets a long gap may run ahead through the words, and never return. So a narrow
+and wary search finds the words that are sure, a window at a time. Wider ones then mend the faults
+between those.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from kaldi_mel.loose.graph import LooseSearch, Reach
+from kaldi_mel.loose.placement import GAP, Placement, Point, joined
+from kaldi_mel.model.arrays import Ints
+
+_NARROW = Reach(70, is_wary=True, skip=3)
+_FAR = Reach(120, is_wary=True, stride=4)
+_WIDE = Reach(500, is_wary=False)
+_BOUNDED = Reach(200, is_wary=False, skip=3)
+_WINDOW = 6000  # frames
+_FASTEST = 16  # frames a word, which nobody keeps up
+_AT_ONCE = 750  # words that one search looks through for a lost place
+_MANY = 20  # words; where more are missing, the narrow search may have lost its place
+_MOST_CELLS = 2 * 10**7  # frames times words, beyond which a wide search takes too long
+
+
+def place_sure_words(search: LooseSearch) -> Placement:
+    end, at, parts = Point(len(search.words), search.frames), Point(0, 0), []
+    while end.frame - at.frame > 1.5 * _WINDOW:
+        stop = Point(min(at.word + _WINDOW // _FASTEST, end.word), at.frame + _WINDOW)
+        found = search.search(at, stop, _NARROW, is_cut=True)
+        if len(anchors := found.anchors()):
+            parts.append(found.between(at, found.after(anchors[-1])))
+        else:
+            parts.append(_from_anchor_to_anchor(search, at, _next_anchor(search, at, end)))
+        at = parts[-1].last
+    if at != end:
+        parts.append(search.search(at, end, _NARROW, words=_likely_words(at, end)))
+    parts = [
+        _from_anchor_to_anchor(search, part.first, part.last) if _is_lost(part) else part
+        for part in _stretches(joined(parts))
+    ]
+    return joined(parts)
+
+
+def mend(search: LooseSearch, last: Placement) -> Placement:
+    """Searches the faults and the words around them."""
+    return joined([part if part.is_exact else _mended(search, part) for part in _stretches(last)])
+
+
+def _stretches(found: Placement) -> list[Placement]:
+    """It is cut wherever two trusted words stand on each side."""
+    trusted = found.trusted(beside_any_fault=True)
+    firm = np.flatnonzero(trusted[:-3] & trusted[1:-2] & trusted[2:-1] & trusted[3:]) + 1
+    ends = firm[(np.diff(firm, prepend=-2) > 1) | (np.diff(firm, append=-2) != 1)]
+    points = [found.first, *map(found.after, ends.tolist()), found.last]
+    return [found.between(*pair) for pair in pairwise(points)]
+
+
+def _is_lost(part: Placement) -> bool:
+    unsaid = part.last.word - part.first.word - np.count_nonzero(part.word != GAP)
+    return bool(unsaid > _MANY and part.last.frame - part.first.frame <= 1.5 * _WINDOW)
+
+
+def _next_anchor(search: LooseSearch, at: Point, end: Point) -> Point:
+    """The first after the place was lost, or else the end.
+
+    Now and then it looks further on in the transcript, as far as the time that has passed pays
+    for. Words too many for the rest of the recording must be skipped somewhere, so they count too.
+    """
+    surplus = max(end.word - at.word - (end.frame - at.frame) // (2 * _FASTEST), 0)
+    starts = range(at.frame + _WINDOW // 2, end.frame - _WINDOW // 2, _WINDOW)
+    for tries, frame in enumerate(starts, 1):
+        reach = tries * _AT_ONCE + surplus if tries.bit_count() == 1 else _WINDOW // _FASTEST
+        for word in range(at.word, min(at.word + reach, end.word), _AT_ONCE):
+            last = min(word + min(reach, _AT_ONCE) + _MANY, end.word)
+            stop = Point(last, frame + _WINDOW // 2)
+            found = search.search(Point(word, frame), stop, _FAR, is_cut=True)
+            if len(anchors := found.anchors()):
+                return found.after(anchors[0])
+    return end
+
+
+def _from_anchor_to_anchor(search: LooseSearch, first: Point, last: Point) -> Placement:
+    words = _likely_words(first, last)
+    is_small = len(words) * (last.frame - first.frame) <= 5 * _MOST_CELLS
+    return search.search(first, last, _FAR if is_small else _NARROW, words=words)
+
+
+def _mended(search: LooseSearch, part: Placement) -> Placement:
+    words = _likely_words(part.first, part.last)
+    if len(words) * (part.last.frame - part.first.frame) <= _MOST_CELLS:
+        return search.search(part.first, part.last, _WIDE, words=words)
+    return search.search(part.first, part.last, _BOUNDED, words=words)
+
+
+def _likely_words(first: Point, last: Point) -> Ints:
+    """Of far more words than the time can hold, those at both ends."""
+    words = np.arange(first.word, last.word)
+    most = max((last.frame - first.frame) // _FASTEST, _AT_ONCE)
+    return words if len(words) <= 2 * most else np.concatenate([words[:most], words[-most:]])
