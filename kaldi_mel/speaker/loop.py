@@ -72,11 +72,8 @@ class Adapted:
         """With at most `budget` Gaussians in each model. A SAT system's two share one cut."""
         profile, other = shrunk(self.source, self.profile, budget), self.independent
         if other:
-            cut, own = (
-                profile.nodes(self.source.gmms.num_pdfs),
-                replace(other.profile, heard=profile.heard),
-            )
-            other = replace(other, profile=shrunk(other.source, own, budget, cut))
+            cut = profile.nodes(self.source.gmms.num_pdfs)
+            other = replace(other, profile=shrunk(other.source, other.profile, budget, cut))
         return Adapted(self.source, profile, other)
 
 
