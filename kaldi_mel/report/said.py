@@ -21,7 +21,8 @@ Word = tuple[str, list[tuple[float, float, str, str]]]  # with its phones, expec
 
 def said_content(folder: Path, clips: Clips) -> dict[str, Any]:
     """Each speaker has an equal share of the page, for their sentences with the most changes."""
-    lines, sounds, unjudged = defaultdict(list), read_recordings(folder), _unjudged(folder)
+    lines: dict[str, list[Row]] = defaultdict(list)
+    sounds, unjudged = read_recordings(folder), _unjudged(folder)
     place, texts = ("speaker", "utterance", "recording"), ("word", "expected", "said")
     table = rows(
         folder / "pronunciations.tsv", "assess", (*place, *texts), ("position", "start", "end")
