@@ -51,6 +51,9 @@ def medians(posteriors: Floats) -> Floats:
 
     The median minimises the expected absolute error. Shape (rows, columns) to (rows,).
     """
+    if len(posteriors) > _BLOCK_STATES:
+        starts = range(0, len(posteriors), _BLOCK_STATES)
+        return np.concatenate([medians(posteriors[at : at + _BLOCK_STATES]) for at in starts])
     below = np.cumsum(posteriors, axis=1, dtype=np.float64)
     rows, column = np.arange(len(below)), np.count_nonzero(below < 0.5, axis=1)
     excess = (below[rows, column] - 0.5) / posteriors[rows, column]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kaldi_mel.model.arrays import Floats, Ints, offsets_of, ranges, sum_by
+from kaldi_mel.model.arrays import Floats, Ints, offsets_of, ranges
 from kaldi_mel.model.rows import with_squares
 
 LOG_2PI = float(np.log(2 * np.pi))
@@ -107,7 +107,7 @@ class Gmms:
     def per_pdf(self, values: Floats) -> Floats:
         """The weighted sum over each mixture. Shape (gaussians, ...) to (pdfs, ...)."""
         weights = self.weights.reshape(-1, *[1] * (values.ndim - 1))
-        return sum_by(self.pdf_of, weights * values, self.num_pdfs)
+        return np.add.reduceat(weights * values, self.offsets[:-1], dtype=np.float64)
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:

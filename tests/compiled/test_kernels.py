@@ -1,13 +1,16 @@
 """Kernels give what their Python gives, and their code is compiled once."""
 
+import importlib
 import os
+import re
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from tests.paths import ROOT
+from tests.paths import MODEL, ROOT
 
 MODULE = """
 from typing import NamedTuple
@@ -88,6 +91,30 @@ def test_a_read_only_install_keeps_its_code_in_the_users_cache(tmp_path, monkeyp
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     assert next(filter(cache._is_writable, cache._folders())) == tmp_path / "kaldi-mel"
+
+
+def test_help_and_info_need_no_compiled_code():
+    script = f"""
+import sys
+from kaldi_mel.cli.main import main
+assert main(["info", {str(MODEL)!r}]) == 0 and not main(["--help"])
+assert not {{"numba", "llvmlite"}} & sys.modules.keys()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True)
+
+
+@pytest.mark.skipif(not shutil.which("objdump"), reason="objdump is not on the PATH")
+@pytest.mark.parametrize(
+    "name", ["model.scoring._score_all", "model.stats._visit", "search.tokens.pass_tokens"]
+)
+def test_the_inner_loops_multiply_whole_vectors(name, tmp_path):
+    from kaldi_mel.compiled.cache import code_of
+
+    module, function = f"kaldi_mel.{name}".rsplit(".", 1)
+    importlib.import_module(module)
+    (tmp_path / "code.o").write_bytes(bytes.fromhex(code_of(module)[function]))
+    listing = subprocess.check_output(["objdump", "-d", tmp_path / "code.o"], text=True)
+    assert len(re.findall(r"vfmadd\d+ps|mulps|fmla\b.*\.4s", listing)) >= 4
 
 
 def test_an_array_of_the_wrong_kind_never_reaches_the_code():

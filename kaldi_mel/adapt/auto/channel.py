@@ -21,7 +21,7 @@ def channel_offset(source: Source, speech: Speech, overall_mean: Floats) -> Floa
     counts, sums = sums[:, -1:], sums[:, : gmms.dim]
     centre, unit = typical_gaussian(gmms, source.hierarchy)
     spoken = speech.pdf_counts(gmms.num_pdfs) * ~silent
-    causes = [spoken @ gmms.per_pdf(gmms.means) / spoken.sum() - centre]
+    causes = [spoken @ gmms.moments[0] / spoken.sum() - centre]
     if counts.all():
         causes.append(sums[1] / counts[1] - sums[0] / counts[0])
     gap, basis = (sums.sum(axis=0) / counts.sum() - overall_mean) / unit, (causes / unit).T
