@@ -10,11 +10,9 @@ from typing import TYPE_CHECKING
 from kaldi_mel.errors import Reason, UnusableUtteranceError
 from kaldi_mel.formats.ctm import ctm_lines
 from kaldi_mel.formats.files import writing
-from kaldi_mel.model.arrays import Floats
-from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.run.jobs import Job
 from kaldi_mel.run.model import Model
-from kaldi_mel.search.scores import Scores, scores_of
+from kaldi_mel.search.scores import Scores
 from kaldi_mel.speaker.data import FeatureSpace, SpeakerData, UtteranceFeatures
 from kaldi_mel.speaker.searches import Recogniser
 
@@ -37,16 +35,9 @@ class JobHypotheses:
 
 def own_scores(model: Model, job: Job) -> ScoredSpeakers:
     """Each speaker's model as it stands."""
-    scored = None
     for speaker in job.corpus.load_each("decoding speakers"):
         gmms, transform = model.for_speaker(speaker.name, speaker.transform)
-        if gmms is not scored:
-            scored, scorer = gmms, Scorer(gmms)
-        yield speaker, partial(_scores, scorer, transform)
-
-
-def _scores(scorer: Scorer, transform: Floats | None, utterance: UtteranceFeatures) -> Scores:
-    return scores_of(scorer, FeatureSpace(transform).frames(utterance), utterance.pauses)
+        yield speaker, partial(FeatureSpace(transform).scores, gmms)
 
 
 def search_best_paths(

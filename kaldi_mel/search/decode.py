@@ -14,11 +14,10 @@ from kaldi_mel.lexicon import check_phones
 from kaldi_mel.lexicon.graph import read_phones, read_pronunciations, read_word_positions
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.fst import Fst
-from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.options import DecodeOptions
 from kaldi_mel.search.beam import Lattice, Search, SearchGraph, joined
 from kaldi_mel.search.lattice import RawLattice, raw_lattice
-from kaldi_mel.search.scores import Run, Scores, scores_of, silent_pdfs
+from kaldi_mel.search.scores import Run, Scores, silent_pdfs
 from kaldi_mel.search.words import (
     Span,
     WordMarks,
@@ -79,9 +78,6 @@ class Decoder:
         search = self._search(self._first_beam, self._first_max_active, 0)
         columns = self._graph.column[_whole(search, scores).best.arcs]
         return columns[columns >= 0]
-
-    def decode(self, scorer: Scorer, frames: Floats) -> Hypothesis:
-        return self.recognise(scores_of(scorer, frames))
 
     def recognise(self, scores: Scores) -> Hypothesis:
         stream = self.stream()

@@ -49,11 +49,6 @@ class Run:
 Scores = Iterable[Run]  # of one utterance, in order
 
 
-def scores_of(scorer: Scorer, frames: Floats, muted: Bools | None = None) -> Scores:
-    """`frames` have shape (frames, dim), and `muted` (frames,)."""
-    return [Run(scorer.gmms, frames, muted)]
-
-
 def muted_scores(silent: Bools) -> Floats:
     """Each pdf's score in digital silence, from whether it is silence's. Shape (pdfs,)."""
     return np.where(silent, np.float32(0), np.float32(_MUTED_SPEECH))

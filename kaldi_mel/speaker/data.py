@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from kaldi_mel.errors import Fault, Reason, UnusableUtteranceError
 from kaldi_mel.formats.spool import Spool
 from kaldi_mel.model.arrays import Bools, Floats, Ints, affine
+from kaldi_mel.model.gmm import Gmms
+from kaldi_mel.search.scores import Run, Scores
 
 Rows = TypeVar("Rows", bound=NDArray[Any])
+_RUN_FRAMES = 8192  # that a decoder is given at a time
 _HELD_FRAMES = 100_000  # of one speaker in memory: 17 minutes, or 16 MB
 
 
@@ -91,6 +94,12 @@ class FeatureSpace:
         """Shape (frames, dim)."""
         frames = utterance.frames if self.offset is None else utterance.frames - self.offset
         return frames if self.transform is None else affine(self.transform, frames)
+
+    def scores(self, gmms: Gmms, utterance: UtteranceFeatures) -> Scores:
+        """The frames are read a run at a time, so that a long utterance needs no more memory."""
+        for start in range(0, utterance.length, _RUN_FRAMES):
+            part = utterance.part(slice(start, start + _RUN_FRAMES))
+            yield Run(gmms, self.frames(part), part.pauses)
 
 
 class FramesOf(Sequence[Floats]):

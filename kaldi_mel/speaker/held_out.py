@@ -13,11 +13,10 @@ from kaldi_mel.adapt.auto.sat import with_sat_transform
 from kaldi_mel.adapt.auto.warp import best_warps
 from kaldi_mel.adapt.methods import too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech, spoken_fit
-from kaldi_mel.model.arrays import Bools, Floats, Ints, affine, compose
+from kaldi_mel.model.arrays import Floats, Ints, compose
 from kaldi_mel.model.gmm import Gmms
-from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.options import MethodOptions
-from kaldi_mel.search.scores import Scores, scores_of
+from kaldi_mel.search.scores import Scores
 from kaldi_mel.speaker.data import FeatureSpace, UtteranceFeatures
 from kaldi_mel.speaker.labelling import Labels, lacks_transform
 from kaldi_mel.system.system import System
@@ -92,32 +91,29 @@ class HeldOutScores:
     ) -> None:
         self._system, self._source, self._base = system, source, base
         self._finds_transform = lacks_transform(system, labels.speaker)
-        self._centred = FeatureSpace(offset=labels.space.offset)
+        self._offset = labels.space.offset
         speech = labels.given_speech()
         self._warped = speech.transformed(found.warp)
         self._whole = replace(speech, transform=found.transform)
         self._first_frame = dict(zip(labels.used, speech.bounds.tolist(), strict=False))
         self._edges = fold_edges(speech.bounds, folds)
         self._widths: Widths | None = None
-        self._last: tuple[int, Scorer, Floats | None] | None = None
+        self._last: tuple[int, Gmms, Floats | None] | None = None
 
     def __call__(self, utterance: UtteranceFeatures) -> Scores:
-        frames, pauses = self._centred.frames(utterance), utterance.pauses
         if (first := self._first_frame.get(utterance)) is None:  # it is in no fold, so any serves
-            yield from self._scores(self._last[0] if self._last else 0, frames, pauses)
+            yield from self._scores(self._last[0] if self._last else 0, utterance)
             return
         for fold, (low, high) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
             start, stop = (utterance.frame_after(edge - first) for edge in (low, high))
-            if len(part := frames[start:stop]):
-                yield from self._scores(fold, part, None if pauses is None else pauses[start:stop])
+            if start < stop:
+                yield from self._scores(fold, utterance.part(slice(start, stop)))
 
-    def _scores(self, fold: int, frames: Floats, pauses: Bools | None) -> Scores:
+    def _scores(self, fold: int, utterance: UtteranceFeatures) -> Scores:
         if self._last is None or self._last[0] != fold:
-            gmms, transform = self._model(fold)
-            self._last = fold, Scorer(gmms), transform
-        _, scorer, transform = self._last
-        moved = frames if transform is None else affine(transform, frames)
-        return scores_of(scorer, moved, pauses)
+            self._last = fold, *self._model(fold)
+        _, gmms, transform = self._last
+        return FeatureSpace(transform, self._offset).scores(gmms, utterance)
 
     def _model(self, fold: int) -> tuple[Gmms, Floats | None]:
         base = self._base

@@ -17,8 +17,7 @@ from kaldi_mel.formats.text import nfc
 from kaldi_mel.model.arrays import Floats, Ints, compose
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
-from kaldi_mel.model.scoring import Scorer
-from kaldi_mel.search.scores import Scores, scores_of
+from kaldi_mel.search.scores import Scores
 from kaldi_mel.speaker.data import FeatureSpace, FramesOf, SpeakerData, UtteranceFeatures
 from kaldi_mel.speaker.searches import LabelSource, Recogniser
 from kaldi_mel.system.constant_features import refuse_constant_features
@@ -143,10 +142,7 @@ def label(
     """Labels again with `gmms`, after a further transform. With `given`, given alignments stand."""
     space = replace(labels.space, transform=compose(extra, labels.space.transform))
     if isinstance(search, Recogniser):
-        scorer = Scorer(gmms)
-        return decoded(
-            search, labels, lambda u: scores_of(scorer, space.frames(u), u.pauses), given=given
-        )
+        return decoded(search, labels, lambda u: space.scores(gmms, u), given=given)
 
     def find(utterances: Sequence[UtteranceFeatures]) -> Iterator[Ints | Reason]:
         for found in search.align(labels.speaker.name, utterances, gmms, space):
