@@ -22,7 +22,7 @@ function placeRow(place, below) {
       "div",
       {},
       head,
-      el("p", { class: "help" }, el("span", { class: "reason" }, reason), lowest < below && `, confidence ${number(lowest, 2)}`, ` · ${[...new Set([recording, speaker])].join(", ")}`, start >= 60 && `, at ${start.toFixed(2)} s`),
+      el("p", { class: "help" }, el("span", { class: "reason" }, reason), reason === "doubtful word" && lowest < below && `, confidence ${number(lowest, 2)}`, ` · ${[...new Set([recording, speaker])].join(", ")}`, start >= 60 && `, at ${start.toFixed(2)} s`),
       words.length > 0 && el("p", { dir: "auto" }, around),
     ),
     figure,

@@ -13,6 +13,7 @@ from kaldi_mel.report.utterances import DOUBTFUL_BELOW
 
 LISTED = 300  # places; to_check.tsv holds them all
 _SHARE, _SPAN = ("recording", "speaker"), ("start", "end")
+_WORD, _GAP = "doubtful word", "untranscribed speech"  # two of the reasons
 _NEARBY = 1.5  # seconds on either side, of which the words are shown
 _MOST_TEXT = 300  # characters
 
@@ -31,7 +32,7 @@ def read_places(folder: Path) -> list[Row]:
         folder / "words.tsv", "align", (*_SHARE, "utterance", "word"), (*_SPAN, "confidence")
     )
     doubtful = [word for word in words if word["confidence"] < DOUBTFUL_BELOW]
-    found = [word | {"reason": "doubtful word", "text": word["word"]} for word in doubtful]
+    found = [word | {"reason": _WORD, "text": word["word"]} for word in doubtful]
     named = {word["utterance"] for word in doubtful}
     file, figures = folder / "utterances.tsv", (*_SPAN, "confidence")
     return found + [
@@ -41,9 +42,19 @@ def read_places(folder: Path) -> list[Row]:
     ]
 
 
-def places_content(folder: Path, doubtful: Sequence[Row], clips: Clips) -> dict[str, Any]:
-    """The worst places of each kind. `doubtful` has the rows of the words with a low confidence."""
+def places_content(folder: Path, clips: Clips) -> dict[str, Any]:
+    """The worst places of each kind, and each speaker's utterances, words and doubtful words."""
     places, sounds = read_places(folder), read_recordings(folder)
+    utterances = Counter(
+        row["speaker"] for row in rows(folder / "utterances.tsv", "align", ["speaker"], ())
+    )
+    gaps = {(*_share(place), place["start"]) for place in places if place["reason"] == _GAP}
+    words, doubtful = Counter[str](), []
+    for row in rows(folder / "words.tsv", "align", _SHARE, ("start", "confidence")):
+        if (*_share(row), row["start"]) not in gaps:
+            words[row["speaker"]] += 1
+            doubtful += [row] * (row["confidence"] < DOUBTFUL_BELOW)
+    doubted = Counter(row["speaker"] for row in doubtful)
     shown = [
         {name: place[name] for name in (*_SHARE, *_SPAN, "reason")}
         | {
@@ -55,6 +66,8 @@ def places_content(folder: Path, doubtful: Sequence[Row], clips: Clips) -> dict[
     _add_intervals(shown, folder, "word", _NEARBY)
     _add_intervals(shown, folder, "phone", 0)
     return {
+        "speakers": [(key, count, words[key], doubted[key]) for key, count in utterances.items()],
+        "doubtful_below": DOUBTFUL_BELOW,
         "places": shown,
         "reasons": Counter(place["reason"] for place in places).most_common(),
         "listed_in": "to_check.tsv" if (folder / "to_check.tsv").exists() else "words.tsv",
@@ -63,16 +76,16 @@ def places_content(folder: Path, doubtful: Sequence[Row], clips: Clips) -> dict[
 
 
 def _worst(places: Sequence[Row], doubtful: Sequence[Row]) -> list[Row]:
-    """Within a kind, the lowest confidence comes first, and then the most that is at stake."""
+    """Doubtful words go by their confidence, and other places by their words and their length."""
     words, kinds = defaultdict[Share, list[Row]](list), defaultdict(list)
     for word in sorted(doubtful, key=lambda word: word["start"]):
         words[_share(word)].append(word)
 
-    def rank(place: Row) -> tuple[float, float, int]:
-        own = words[_share(place)]
+    def rank(place: Row) -> tuple[float, int, float]:
+        own = words[_share(place)] if place["reason"] == _WORD else []
         first, stop = (bisect_left(own, place[t], key=lambda word: word["start"]) for t in _SPAN)
         lowest = min((word["confidence"] for word in own[first:stop]), default=1.0)
-        return lowest, place["start"] - place["end"], -len(place["text"])
+        return lowest, -len(place["text"].split()), place["start"] - place["end"]
 
     for place in sorted(places, key=rank):
         kinds[place["reason"]].append(place)

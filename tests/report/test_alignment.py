@@ -25,7 +25,7 @@ def aligned(tmp_path_factory):
         (folder := path / "corpus" / key[:-2]).mkdir(parents=True, exist_ok=True)
         shutil.copy(GOLDEN / "wav" / f"{key}.wav", folder)
         (folder / f"{key}.lab").write_text(text)
-    inputs = (path / "corpus", GOLDEN / "lexicon.txt", MODEL)
+    inputs = ("--exact=true", path / "corpus", GOLDEN / "lexicon.txt", MODEL)
     succeed("align", "--adapt=true", *inputs, path / "reference")
     tiers = read_textgrid(path / "reference/textgrids/scot/scot-1.TextGrid")
     write_textgrid(path / "mine/scot-1.TextGrid", 3, tiers | {"checked": [(0, 3, "x")]})
@@ -41,13 +41,13 @@ def test_doubtful_words_and_boundary_errors_are_shown(run, aligned, browser, wid
     assert page.texts("h1, h2") == [
         "Alignment report", "What to check by ear", "Boundary errors", "Speakers",
     ]  # fmt: skip
-    doubtful = [r for r in read_tsv(aligned / "words.tsv") if float(r["confidence"]) < 0.5]
-    (start,) = [float(row["start"]) for row in doubtful if row["word"] == "YELLOW"]
+    places = read_tsv(aligned / "to_check.tsv")
+    (start,) = [float(row["start"]) for row in places if "YELLOW" in row["text"]]
     heads = [text.rsplit(" 0:", 1) for text in page.texts(".place .play")]
-    assert [float(time) for word, time in heads if word == "YELLOW"] == [
+    assert [float(time) for word, time in heads if "YELLOW" in word] == [
         pytest.approx(start, abs=0.006)
     ]
-    assert len(page.texts(".place img")) == len(page.texts(".reason")) == len(heads)
+    assert len(page.texts(".place img")) == len(page.texts(".reason")) == len(places)
     assert page.texts("summary") == ["1 utterance not aligned", "1 word not in the lexicon"]
     overall = read_tsv(aligned / "boundary_errors.tsv")[0]
     assert f"{float(overall['mean_ms']):.1f} ms mean error" in page.texts(".value")
@@ -61,7 +61,7 @@ def test_an_alignment_joins_an_adaptation_in_either_order(run, made, aligned):
     run("report", made.uncut, aligned, made.after)
     run("report", aligned, made.after, made.uncut)
     first, second = content_of(made.uncut), content_of(aligned)
-    assert "YELLOW" in [place["text"] for place in first["alignments"][0]["places"]]
+    assert any("YELLOW" in place["text"] for place in first["alignments"][0]["places"])
     assert first | {"name": "", "sources": []} == second | {"name": "", "sources": []}
     assert "found a second" in run("report", made.uncut, made.out, fails=True).err
 

@@ -37,6 +37,7 @@ def interview(path, suffix=".wav"):
         utterances=[("utterance", "speaker", "recording", "start", "end", "confidence"), (*place, 0, 70, 0.1)],
         words=[
             ("utterance", "speaker", "recording", "word", "start", "end", "confidence"),
+            (*place, "[untranscribed]", 20.0, 50.0, 0.0),
             (*place, "I", 60.9, 61.0, 0.9),
             (*place, "don’t", 61.0, 61.2, 0.1),
         ],
@@ -61,7 +62,8 @@ def test_one_touch_plays_a_doubtful_word(run, browser, tmp_path, how):
         page = Page(browser, f"{address}/ali/report.html", 360)
         page.check()
         assert page.texts(".place .play")[0] == "don’t 1:01.00"
-        assert page.texts(".reason") == [row[4] for row in PLACES[1:]]
+        assert page.texts(".reason") == [PLACES[row][4] for row in (1, 3, 2)]
+        assert page.texts("#rows td") == ["anna", "50.0", "1"]
         assert not page.texts("i")
         page.tap(".place .play")
         source, start, end = page.played()
@@ -112,6 +114,8 @@ def test_embedded_clips_are_the_recordings_own_samples_and_name_no_path(run, tmp
 def test_an_older_alignment_lists_its_doubtful_words_without_sound(run, browser, tmp_path):
     out, _ = interview(tmp_path)
     old = shutil.copytree(out, tmp_path / "old", ignore=shutil.ignore_patterns("to_*", "rec*"))
+    words = (old / "words.tsv").read_text("utf-8").splitlines(keepends=True)
+    (old / "words.tsv").write_text("".join([words[0], *words[2:]]), "utf-8")
     run("report", old)
     page = Page(browser, old / "report.html")
     assert page.texts(".place .head") == ["don’t 1:01.00"]

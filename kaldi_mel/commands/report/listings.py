@@ -1,6 +1,5 @@
 """What the page takes from the outputs of `align`, `compare` and `assess`."""
 
-from collections import Counter
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from kaldi_mel.report.clips import Clips
 from kaldi_mel.report.places import places_content
 from kaldi_mel.report.said import said_content
 from kaldi_mel.report.tables import number, rows
-from kaldi_mel.report.utterances import DOUBTFUL_BELOW, LISTED, RatedUtterance, RatedWord, listing
+from kaldi_mel.report.utterances import LISTED, RatedUtterance, RatedWord, listing
 from kaldi_mel.store.manifest import read_manifest
 
 _BOUNDARY_FIGURES = ("boundaries", "mean_ms", "median_ms", "shift_ms",
@@ -21,24 +20,13 @@ _CORRECTION_FIGURES = ("boundaries", "before_ms", "after_ms",
 
 def alignment_content(name: str, path: Path, clips: Clips) -> dict[str, Any]:
     read_manifest(path, "align")
-    utterances = Counter(
-        r["speaker"] for r in rows(path / "utterances.tsv", "align", ["speaker"], ())
-    )
-    texts, words, doubtful = ("utterance", "speaker", "recording", "word"), Counter[str](), []
-    for row in rows(path / "words.tsv", "align", texts, ("start", "end", "confidence")):
-        words[row["speaker"]] += 1
-        if row["confidence"] < DOUBTFUL_BELOW:
-            doubtful.append(row)
-    doubted = Counter(row["speaker"] for row in doubtful)
     errors = rows(
         path / "boundary_errors.tsv", "compare", ("tier", "group", "name"), _BOUNDARY_FIGURES
     )
     corrections = list(rows(path / "corrections.tsv", "align", (), _CORRECTION_FIGURES))
     return {
         "name": name,
-        "speakers": [(key, count, words[key], doubted[key]) for key, count in utterances.items()],
-        "doubtful_below": DOUBTFUL_BELOW,
-        **places_content(path, doubtful, clips),
+        **places_content(path, clips),
         "skipped": _first_pairs(path / "skipped.tsv", "utterance", "reason"),
         "unknown": _first_pairs(path / "unknown_words.tsv", "word", "count"),
         "boundaries": list(errors),
