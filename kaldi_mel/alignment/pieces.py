@@ -146,7 +146,9 @@ def placed_utterances(
         placed.append(Placed(features, [word for word, _ in spelled]))
         with suppress(UnusableUtteranceError):  # the alignment of its one piece gives the reason
             features.refuse_silence()
-            if ids := aligner.word_ids(spelled):
+            if (ids := aligner.word_ids(spelled)) and all(
+                lang.pronunciations(w) or not known for w, known in spelled
+            ):
                 own = partial(run, features)
                 searches[number] = LooseSearch(aligner, background, ids, features.length, own)
     if last is None:

@@ -7,6 +7,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from kaldi_mel.loose.placement import GAP, Placement
 
 SKIP = 3.0  # for each word that is skipped
@@ -33,11 +35,24 @@ class Costs:
         return self.filler - _MARGIN
 
 
+def for_filler(filler: float) -> Costs:
+    """The worse a model fits, the more its scores scatter, so faults must cost more too."""
+    return Costs(filler, Costs.fault * filler / Costs.filler)
+
+
 def usual_distance(found: Sequence[Placement], costs: Costs) -> float:
     """How far a frame of the words lies under the best state. `found` were placed with `costs`."""
     frames = sum(int((own.stop - own.start)[own.word != GAP].sum()) for own in found)
     lead = sum(float(own.lead.sum()) for own in found)
-    return costs.evidence - lead / frames if frames else costs.filler
+    return costs.evidence - lead / frames if frames else costs.evidence
+
+
+def merit(found: Placement, costs: Costs) -> float:
+    """The log-likelihood less the costs, up to a constant."""
+    said = found.word[found.word != GAP]
+    steps = np.diff(said, prepend=found.first.word - 1, append=found.last.word) - 1
+    faults = len(found.word) - len(said) + np.count_nonzero(steps)
+    return float(found.fit.sum() - costs.fault * faults - SKIP * steps.sum())
 
 
 def with_fault_rate(costs: Costs, found: Sequence[Placement]) -> Costs:
@@ -47,4 +62,6 @@ def with_fault_rate(costs: Costs, found: Sequence[Placement]) -> Costs:
     """
     faults = max(sum(own.faults for own in found) - 1, 0) + _PRIOR_FAULTS
     words = sum(int((own.word != GAP).sum()) for own in found) + _PRIOR_WORDS
-    return replace(costs, fault=_WEIGHT * math.log(2 + words / faults))
+    return replace(
+        costs, fault=_WEIGHT * costs.filler / Costs.filler * math.log(2 + words / faults)
+    )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kaldi_mel.errors import UnusableUtteranceError
 from kaldi_mel.loose.costs import SKIP, Costs
 from kaldi_mel.loose.placement import GAP, Placement, Point
 from kaldi_mel.model.arrays import Bools, Floats, Ints
@@ -16,7 +15,8 @@ from kaldi_mel.search.align import Aligner, Alignment
 from kaldi_mel.search.scores import Run
 from kaldi_mel.search.transcript import BREAK, FILLER, linear_acceptor
 
-_DECOY_WORD = 35  # frames of speech for each word of a decoy, which is a usual pace
+_FORCED_FRAMES, _FORCED_BEAM = 6000, 800.0
+_SOUND = 2.0  # nats by which the best state must beat a pause
 _LAST_FRAMES = 50
 _LEAST_GAP = 10  # frames; a shorter one is a click
 _BLOCK_FRAMES = 1024  # few enough to stay in the processor's cache
@@ -63,17 +63,20 @@ class LooseSearch:
     run: Callable[[slice], Run]
     costs: Costs = field(default_factory=Costs)
 
-    def decoy(self, rows: slice) -> Floats:
-        """How far wrong words lie under the best state, in each frame of sound among `rows`."""
-        run = self.run(rows)
+    def forced_distances(self, *, backwards: bool) -> Floats:
+        """How far each frame of sound lies under the best state, if every word is demanded.
+
+        Only the start of a long utterance is tried. With `backwards`, the words are in wrong places.
+        """
+        run, is_cut = self.run(slice(_FORCED_FRAMES)), self.frames > _FORCED_FRAMES
+        words = self.words[: _FORCED_FRAMES // 10] if is_cut else self.words
+        acceptor = linear_acceptor(words[::-1] if backwards else words)
+        if is_cut:
+            acceptor.finals[:] = 0
+        graph = self.aligner.compile_acceptor(acceptor, [""] * len(words))
+        path = self.aligner.best_path(graph, run, self.aligner.scale * _FORCED_BEAM)
         speech, pause = self.background.scores(run)
-        sounds = speech - Costs.filler > pause
-        drawn = np.random.default_rng(0).choice(self.words, sounds.sum() // _DECOY_WORD + 1)
-        try:
-            graph = self.aligner.compile_acceptor(linear_acceptor(drawn), [""] * len(drawn))
-        except UnusableUtteranceError:  # L lacks one of the words
-            return np.zeros(0)
-        path = self.aligner.best_path(graph, run, np.inf)
+        sounds = speech - _SOUND > pause
         return np.zeros(0) if path is None else (speech - path.log_likelihoods)[sounds]
 
     def search(
@@ -105,18 +108,43 @@ class LooseSearch:
             if reach.is_wary and not is_cut:
                 return self.search(first, last, reach, words=words, is_cut=True)
             return unplaced(first, last)
-        lead = path.log_likelihoods - (speech - costs.evidence)
+        return self._placement(first, last, words, path, run, speech, filler > pause)
+
+    def forced(self) -> Placement | None:
+        """With every word demanded, and nothing else."""
+        run, words = self.run(slice(None)), np.arange(len(self.words))
+        graph = self.aligner.compile_acceptor(linear_acceptor(self.words), [""] * len(words))
+        if (path := self.aligner.best_path(graph, run, self.aligner.scale * _FORCED_BEAM)) is None:
+            return None
+        ends, speech = (Point(0, 0), Point(len(words), self.frames)), self.background.scores(run)[0]
+        return self._placement(*ends, words, path, run, speech, np.zeros(len(run), dtype=bool))
+
+    def _placement(
+        self,
+        first: Point,
+        last: Point,
+        words: Ints,
+        path: Alignment,
+        run: Run,
+        speech: Floats,
+        loud: Bools,
+    ) -> Placement:
+        """`speech` has the best state's scores, and `loud` the frames in which a gap is no pause."""
+        lead = path.log_likelihoods - (speech - self.costs.evidence)
         if run.muted is not None:
             lead[run.muted] = 0
-        sounds = np.where(path.ids > 0, ~self.background.is_pause[path.ids], filler > pause)
-        word, start, stop, leads = _items(path, words, sounds, lead)
-        return Placement(first, last, word, first.frame + start, first.frame + stop, leads)
+        sounds = np.where(path.ids > 0, ~self.background.is_pause[path.ids], loud)
+        word, start, stop = _items(path, words, sounds)
+        sums = np.append(0, lead.cumsum(dtype=float))
+        leads = np.where(word == GAP, 0, sums[stop] - sums[start])
+        fits = np.diff(sums[np.concatenate([[0], stop[:-1], [len(run)]])])[: len(word)]
+        return Placement(first, last, word, first.frame + start, first.frame + stop, leads, fits)
 
 
 def unplaced(first: Point, last: Point) -> Placement:
     """No word is said, and one gap takes all the time."""
     frames = np.array([first.frame]), np.array([last.frame])
-    return Placement(first, last, np.array([GAP]), *frames, np.zeros(1))
+    return Placement(first, last, np.array([GAP]), *frames, np.zeros(1), np.full(1, -np.inf))
 
 
 def _acceptor(words: Ints, fault: float, skip: float, reach: Reach) -> Fst:
@@ -142,22 +170,16 @@ def _acceptor(words: Ints, fault: float, skip: float, reach: Reach) -> Fst:
     return Fst(0, finals, source, target, label, label, cost)
 
 
-def _items(
-    path: Alignment, words: Ints, sounds: Bools, lead: Floats
-) -> tuple[Ints, Ints, Ints, Floats]:
-    """The arrays of a `Placement`. `sounds`, shape (frames,), is false in pauses."""
+def _items(path: Alignment, words: Ints, sounds: Bools) -> tuple[Ints, Ints, Ints]:
+    """Each word and gap, with its start and stop. `sounds`, shape (frames,), is false in pauses."""
     begins = path.arcs <= 2 * len(words)
     arcs, starts = path.arcs[begins], path.starts[begins]
     word = np.append(words, GAP)[np.minimum(arcs, len(words))]
-    frames, sums = (
-        np.flatnonzero(sounds),
-        np.append(0, np.where(sounds, lead, 0).cumsum(dtype=float)),
-    )
+    frames = np.flatnonzero(sounds)
     stops = np.append(starts[1:], len(sounds))[: len(starts)]
     low, high = frames.searchsorted(starts), frames.searchsorted(stops)
     heard = high > low  # a word of the lexicon may be pronounced as a pause
     start, stop = starts.copy(), stops.copy()
     start[heard], stop[heard] = frames[low[heard]], frames[high[heard] - 1] + 1
     kept = (word != GAP) | (high - low >= _LEAST_GAP)
-    leads = np.where(word == GAP, 0, sums[stop] - sums[start])
-    return word[kept], start[kept], stop[kept], leads[kept]
+    return word[kept], start[kept], stop[kept]

@@ -36,6 +36,7 @@ class Placement:
     start: Ints  # frames
     stop: Ints
     lead: Floats  # nats by which a word fits better than any speech would; 0 for a gap
+    fit: Floats  # the same, over gaps too, and with the pause before each item and after the last
 
     @property
     def is_exact(self) -> bool:
@@ -63,7 +64,13 @@ class Placement:
     def between(self, first: Point, last: Point) -> "Placement":
         own = slice(*self.start.searchsorted([first.frame, last.frame]))
         return Placement(
-            first, last, self.word[own], self.start[own], self.stop[own], self.lead[own]
+            first,
+            last,
+            self.word[own],
+            self.start[own],
+            self.stop[own],
+            self.lead[own],
+            self.fit[own],
         )
 
     def runs(self) -> Iterator[slice]:
@@ -123,7 +130,7 @@ class Placement:
 
 def joined(parts: Sequence[Placement]) -> Placement:
     """Of one part or more, each of which begins where the last one ends."""
-    arrays = ([part.word, part.start, part.stop, part.lead] for part in parts)
+    arrays = ([part.word, part.start, part.stop, part.lead, part.fit] for part in parts)
     return Placement(
         parts[0].first, parts[-1].last, *map(np.concatenate, zip(*arrays, strict=True))
     )

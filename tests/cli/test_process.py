@@ -46,5 +46,6 @@ def test_a_reader_that_has_gone(words, closed):
     command = [sys.executable, "-m", "kaldi_mel", *words]
     done = subprocess.run(command, cwd=ROOT, check=False, **streams)
     os.close(writing)
-    assert not (done.stdout or done.stderr)
+    assert not done.stdout
+    assert not done.stderr
     assert done.returncode == (1 if (os.name, closed) == ("nt", "stderr") else 141)

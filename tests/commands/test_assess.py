@@ -87,7 +87,8 @@ def test_a_bad_rating_is_refused_before_the_work(run, tmp_path, rating):
 
 
 def test_with_no_prior_goodness_stands_in(run, tmp_path):
-    assert "WARNING" not in run("assess", *INPUTS, out := tmp_path / "out").err.upper()
+    out = tmp_path / "out"
+    assert "WARNING" not in run("assess", *INPUTS, out).err.upper()
     rows = read_tsv(out / "speakers.tsv")
     assert read_table(out / "spk2score") == {row["speaker"]: row["goodness"] for row in rows}
     assert {row["weight"] + row["accent"] + row["score"] for row in rows} == {""}

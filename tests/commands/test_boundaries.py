@@ -78,7 +78,7 @@ def test_tables_and_tiers_agree(run, corpus, tmp_path):
 def test_a_wrong_transcript_heads_the_list(run, corpus, tmp_path):
     shutil.copytree(corpus, tmp_path / "corpus")
     (tmp_path / "corpus/us/us-1.lab").write_text(TEXT["us-1"].replace("BOAT", "CHURCH"))
-    outcome = run("align", tmp_path / "corpus", LANG, MODEL, tmp_path / "ali")
+    outcome = run("align", "--exact=true", tmp_path / "corpus", LANG, MODEL, tmp_path / "ali")
     rows = read_tsv(tmp_path / "ali" / "utterances.tsv")
     assert len(rows) == len(TEXT)
     assert (rows[0]["utterance"], rows[0]["worst_word"]) == ("us-1", "CHURCH")
