@@ -61,13 +61,16 @@ class PhoneRatingModel:
 
 @dataclass(frozen=True)
 class Change:
-    """What an accent may say for a phone. No phone here has a stress."""
+    """What an accent may say for a phone. Stress does not count in `expected` and `said`."""
 
     expected: str
     said: tuple[str, ...]  # none, one, or the expected phone and one that is added
     context: int  # a `Context` of lexicon/variants/classes.py
     probability: float
+    gain: float  # in a decoder's score for each occurrence of the phone, if the lexicon allows it
     total: int  # the occurrences of the phone in that context that it was estimated from
+    within: tuple[str, ...] = ()  # the one pronunciation, with stress, that it is for; or any
+    place: int = 0  # of the phone in that
 
 
 @dataclass(frozen=True, eq=False)
