@@ -27,8 +27,8 @@ _MFA_SCALE = 0.083333  # and as in `mfa align`
 _LONG = 60  # words; more than a sentence
 _WIDER = 4  # times --align-beam
 # A long transcript is searched a piece at a time, so that memory does not grow with it.
-_PIECE = 1 << 18  # arcs; about a thousand words
-_USUAL = 512  # arcs a word, which few transcripts exceed
+_PIECE = 1 << 17  # arcs; one or two thousand words
+_USUAL = 256  # arcs a word, which few transcripts exceed
 _NO_ALIGNMENT = "the transcript does not align"
 
 # Each frame's transition id and acoustic cost, and the labels of `compose` that are not 0.
@@ -44,9 +44,10 @@ class TranscriptGraph:
 
     @cached_property
     def whole(self) -> Piece:
-        piece, room = self.first, _PIECE
-        while not piece.is_whole:
-            piece = self.transcript.piece(self.transcript.start, room := 4 * room)
+        """With the transition ids in Kaldi's order."""
+        transcript, room = self.transcript, _USUAL * (len(self.words) + 2)
+        while not (piece := transcript.piece(transcript.start, room, reorder=True)).is_whole:
+            room *= 4
         return piece
 
     def word_ids(self, labels: Ints) -> Ints:
@@ -178,7 +179,12 @@ class Aligner:
 
     def _alignment(self, graph: TranscriptGraph, run: Run, path: list[_Stretch]) -> Alignment:
         ids, fits, labels = map(np.concatenate, zip(*path, strict=True))
-        table, pdfs = self._table, self._pdfs[ids]
+        table = self._table
+        last = np.flatnonzero(~table.is_loop[ids])  # of each state's frames
+        first = np.concatenate([[0], last[:-1] + 1])
+        moves = ids[last]
+        ids[last], ids[first] = ids[first], moves  # Kaldi has a state's move before its self-loops
+        pdfs = self._pdfs[ids]
         fits /= -self.scale
         if run.offsets is not None:
             fits -= run.offsets[pdfs] * (pdfs >= 0)
@@ -186,9 +192,7 @@ class Aligner:
             expanded = expand_frames(run.frames[muted])
             fits[muted] = aligned_log_likelihoods(run.gmms, expanded, pdfs[muted])
         # The graph takes an arc of the acceptor some phones early, so its frame is found by counting.
-        moves = np.flatnonzero(~table.is_loop[ids])
-        ends = table.is_final[ids[moves]] | (ids[moves] == 0)
-        phone_starts = np.concatenate([[0], np.append(moves[1:], len(ids))[ends]])
+        phone_starts = np.concatenate([[0], last[table.is_final[moves] | (moves == 0)] + 1])
         says, taken = labels & 1, labels > 1
         arcs, starts = (labels[taken] >> 1) - 1, phone_starts[(says.cumsum() - says)[taken]]
         is_word = graph.transcript.acceptor.ilabel[arcs] > 0
@@ -199,8 +203,10 @@ class Aligner:
 
 
 def _stretch(piece: Piece, path: Lattice) -> _Stretch:
-    reads, labels = piece.graph.column[path.arcs] >= 0, piece.graph.olabel[path.arcs]
-    return piece.graph.ilabel[path.arcs[reads]], path.acoustic[reads], labels[labels > 0]
+    graph, arcs = piece.graph, path.arcs
+    ids, labels, reads = graph.ilabel[arcs], graph.olabel[arcs], graph.column[arcs] >= 0
+    is_filler = reads & (labels > 0)  # no other arc that reads a frame has a label
+    return ids[(ids > 0) | is_filler], path.acoustic[reads], labels[labels > 0]
 
 
 def _up_to_last_node(piece: Piece, parts: list[Lattice]) -> tuple[Lattice | None, int]:

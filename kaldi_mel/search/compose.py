@@ -39,6 +39,7 @@ class Hmms(NamedTuple):
     pdfs: int
     keys: Int64s  # of the tuples, ascending
     tuples: Int32s  # the tuple of each key
+    forward: Int32s  # by tuple, its forward pdf
     loop: Int32s  # by tuple, its self-loop's transition id, or 0
     first_move: Int32s  # (tuples + 1,), into `moves`
     moves: Int32s  # the transition ids that are no self-loop
@@ -46,6 +47,7 @@ class Hmms(NamedTuple):
     pdf: Int32s
     cost: Float32s
     most_arcs: int  # of any one HMM
+    reorder: bool  # as Kaldi does, which a lattice needs; a silence then has twice the arcs
 
 
 class Built(NamedTuple):
@@ -108,7 +110,10 @@ def compose(lexicon: Transducer, words: Transducer, tree: Tree, hmms: Hmms, out:
                 _add(out.arcs, out.costs, counts, source, target, column, 0, label, cost)
             elif _look_up(tree, hmms, window, centre, out.hmm, counts[STATES]):
                 size = hmms.first_state[centre + 1] - hmms.first_state[centre]
-                _add_hmm(hmms, size, out, source, target, label, cost)
+                if hmms.reorder:
+                    _add_reordered(hmms, size, out, source, target, label, cost)
+                else:
+                    _add_hmm(hmms, size, out, source, target, label, cost)
             else:
                 counts[WINDOW] = window
                 return 1
@@ -193,7 +198,31 @@ def _look_up(tree: Tree, hmms: Hmms, window: int, phone: int, hmm: Int32Rows, st
 def _add_hmm(
     hmms: Hmms, size: int, out: Built, source: int, target: int, label: int, cost: float
 ) -> None:
-    """As Kaldi reorders it: a graph state for each move, which its self-loop follows."""
+    """A graph state for each HMM state. A move reads the forward pdf of the state that it enters."""
+    arcs, costs, counts, hmm = out.arcs, out.costs, out.counts, out.hmm
+    first = counts[STATES]
+    _add(arcs, costs, counts, source, first, hmms.forward[hmm[0, 0]], 0, 0, 0.0)
+    for at in range(size):
+        state, own = first + at, hmm[at, 0]
+        loop = hmms.loop[own]
+        if loop:
+            _add(arcs, costs, counts, state, state, hmms.pdf[loop], loop, 0, hmms.cost[loop])
+        for index in range(hmms.first_move[own], hmms.first_move[own + 1]):
+            move = hmms.moves[index]
+            to, spent = at + hmms.step[move], hmms.cost[move]
+            if to < size:
+                _add(
+                    arcs, costs, counts, state, first + to, hmms.forward[hmm[to, 0]], move, 0, spent
+                )
+            else:
+                _add(arcs, costs, counts, state, target, -1, move, label, spent + cost)
+    counts[STATES] = first + size
+
+
+def _add_reordered(
+    hmms: Hmms, size: int, out: Built, source: int, target: int, label: int, cost: float
+) -> None:
+    """A graph state for each move, which its self-loop follows."""
     arcs, costs, counts, hmm = out.arcs, out.costs, out.counts, out.hmm
     _add_moves(hmms, 0, out, source)
     for at in range(size):

@@ -82,6 +82,7 @@ def _flat_hmms(expander: HmmExpander, pdfs: int) -> Hmms:
         pdfs,
         keys[order],
         order.astype(np.int32),
+        forward.astype(np.int32),
         expander.loop[table.first_id[:-1]].astype(np.int32),
         offsets_of(counts).astype(np.int32),
         moves.astype(np.int32),
@@ -89,4 +90,5 @@ def _flat_hmms(expander: HmmExpander, pdfs: int) -> Hmms:
         table.pdf.astype(np.int32),
         expander.whole_cost.astype(np.float32),
         most_arcs=(most_moves + 1) * (int(counts.max()) + 2),
+        reorder=False,
     )

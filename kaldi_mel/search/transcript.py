@@ -99,11 +99,15 @@ class Transcript:
         self._end = lexicon.done << 32 | size
         self.start: Position = lexicon.fst.start << 32 | acceptor.start, lexicon.context.no_history
 
-    def piece(self, start: Position, room: int) -> Piece:
-        """With about `room` arcs at most."""
+    def piece(self, start: Position, room: int, *, reorder: bool = False) -> Piece:
+        """With about `room` arcs at most.
+
+        With `reorder`, each arc that reads a frame has its transition id, in Kaldi's order. Without,
+        an HMM state's move follows its self-loops, and the move out of a phone is an epsilon's.
+        """
         context, nodes = self._lexicon.context, room // 2
         positions, counts = np.empty((2, nodes), dtype=np.int64), np.zeros(5, dtype=np.int64)
-        positions[:, 0] = start
+        positions[:, 0], hmms = start, context.hmms._replace(reorder=reorder)
         out = Built(
             np.empty((room + nodes, 5), dtype=np.int32),
             np.empty(room, dtype=np.float32),
@@ -116,7 +120,7 @@ class Transcript:
             hmm=np.empty((context.most_states + 1, 2), dtype=np.int32),
             counts=counts,
         )
-        if compose.compose(self._lexicon.arcs, self._arcs, context.tree, context.hmms, out):
+        if compose.compose(self._lexicon.arcs, self._arcs, context.tree, hmms, out):
             context.refuse(int(counts[WINDOW]))
         size, count, built, nodes = counts[[STATES, ARCS, BUILT, NODES]].tolist()
         states, costs, edge = out.states[:nodes].copy(), out.costs[:count], -1

@@ -64,7 +64,7 @@ def graph_of(system, lexicon, acceptor, room=10_000):
     transcript = Transcript(
         acceptor, IndexedLexicon(lexicon, Context(system.model, system.tree, 1))
     )
-    return transcript.piece(transcript.start, room).graph
+    return transcript.piece(transcript.start, room, reorder=True).graph
 
 
 def sentences(system, graph, state=0, said=(), cost=0.0):
