@@ -45,6 +45,10 @@ class Kept:
     def recordings(self) -> set[str]:
         return {*self.others, *(recording for recording, _ in self.shares)}
 
+    def settles(self, share: Share, span: Span) -> bool:
+        """Whether the user has changed or checked a place."""
+        return share in self.shares and lies_in(middle(span), self.shares[share].settled)
+
     def tiers(self, share: Share, tiers: Tiers, seconds: float) -> Tiers:
         """A speaker's tiers, in the time of a recording of `seconds`, as they are written."""
         tiers = dict(tiers)
@@ -71,7 +75,7 @@ class Kept:
         return found
 
     def rewrite_tables(self, folder: Path) -> None:
-        """Brings the staged tables of words, phones and places to check into line."""
+        """Brings the staged tables of words and phones into line."""
         if not self.shares:
             return
         files = [folder / "words.tsv", folder / "phones.tsv"]
@@ -81,8 +85,6 @@ class Kept:
             new[0][share], new[1][share] = _rows(share, own, old[0][share], old[1][share])
         for file, rows in zip(files, new, strict=True):
             _rewrite(file, _replaced(tsv_rows(file), rows))
-        if (file := folder / "to_check.tsv").exists():
-            _rewrite(file, (row for row in tsv_rows(file) if not self._is_settled(row)))
         spans = [(*share, *span) for share, own in self.shares.items() for span in own.settled]
         write_file(
             folder / KEPT_FILE, tsv_lines([("recording", "speaker", "start", "end"), *spans])
@@ -93,10 +95,6 @@ class Kept:
         for share, rows in groupby(tsv_rows(file), _share_of):
             found.get(share, []).extend(rows)
         return {share: sorted(rows, key=_span) for share, rows in found.items()}
-
-    def _is_settled(self, row: Row) -> bool:
-        own = self.shares.get(_share_of(row))
-        return own is not None and lies_in(middle(_span(row)), own.settled)
 
 
 def _share_of(row: Row) -> Share:

@@ -146,6 +146,11 @@ def align(
         if grids:
             grids.join()
         to_check += (stretch for share in shares for stretch in share.to_check)
+        to_check = [
+            one
+            for one in to_check
+            if not kept.settles((one.utterance.recording, one.speaker), (one.start, one.end))
+        ]
         doubtful = write_tables(staged, shares, to_check)
         kept.rewrite_tables(staged)
         write_recordings(staged, ali_dir, corpus.data)

@@ -14,7 +14,7 @@ from tests.learners import succeed
 from tests.paths import GOLDEN, MODEL
 
 TEXT, GRID = read_table(GOLDEN / "data" / "text"), "textgrids/anna/talk.TextGrid"
-MODELS = (GOLDEN / "lexicon.txt", MODEL)
+MODELS = (GOLDEN / "lexicon.txt", MODEL, "--exact=true")
 
 
 @pytest.fixture(scope="module")
@@ -121,3 +121,22 @@ def test_a_recording_that_cannot_be_aligned_gets_the_users_tiers(run, talk, tmp_
     assert "no conventions are learnt" in outcome.err
     assert read_textgrid(tmp_path / "out/textgrids/anna/short.TextGrid") == mine
     assert read_tsv(tmp_path / "out" / "words.tsv")[-1]["recording"] == "short"
+
+
+def test_a_place_that_was_checked_leaves_the_list(run, talk, tmp_path):
+    corpus = shutil.copytree(talk.inputs[0], tmp_path / "corpus")
+    (corpus / "anna/talk.lab").write_text(
+        (corpus / "anna/talk.lab").read_text().replace("BOAT", "VILLAGE")
+    )
+    run("align", corpus, *MODELS, tmp_path / "out")
+    first, *rest = read_tsv(tmp_path / "out" / "to_check.tsv")
+    marks = {"checked": [(float(first["start"]) - 0.01, float(first["end"]) + 0.01, "x")]}
+    mine = tmp_path / "out" / "corrected"
+    write_textgrid(
+        mine / "talk.TextGrid", talk.seconds, read_textgrid(tmp_path / "out" / GRID) | marks
+    )
+    outcome = run("align", "--corrected", mine, corpus, *MODELS, tmp_path / "out")
+    left = read_tsv(tmp_path / "out" / "to_check.tsv")
+    assert left == rest[len(rest) - len(left) :] != []
+    assert f"{len(left)} place" in outcome.err
+    assert (tmp_path / "out" / "check.praat").read_text("utf-8").count("@add_place:") == len(left)
