@@ -62,7 +62,7 @@ def alignment_lattices(
             speaker = ready.data
             lang = search.lang.for_speaker(speaker.name)
             wanted = [utterance for utterance in speaker.utterances if utterance.key in keys]
-            found = search.lattices(speaker.name, wanted, ready.gmms, ready.space, depth)
+            found = ready.search.lattices(speaker.name, wanted, ready.gmms, ready.space, depth)
             for utterance, pair in zip(wanted, found, strict=True):
                 if isinstance(pair, Reason):
                     log.warning("%s has no lattice: %s", utterance.key, pair)

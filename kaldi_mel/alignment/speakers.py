@@ -24,6 +24,7 @@ from kaldi_mel.speaker.data import FeatureSpace, SpeakerData
 from kaldi_mel.speaker.labelling import Labels, first_labels, no_labels
 from kaldi_mel.speaker.loop import Adapted, Plan, adapt_speaker, alternate
 from kaldi_mel.speaker.searches import Transcripts
+from kaldi_mel.speaker.variants import with_variants
 
 _MOST_PASSES = 2  # by default; on TIMIT a third costs a quarter more and gains nothing
 _PLACING_PASSES = 1  # of adapting, where a transcript has faults
@@ -205,6 +206,7 @@ class Passes:
         gmms, transform = adapted.model()
         return replace(
             first,
+            search=with_variants(self.search, adapted.source.prior),
             labels=labels,
             gmms=gmms,
             space=FeatureSpace(transform),  # the channel's offset is no part of an adapted model

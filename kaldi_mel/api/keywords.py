@@ -46,6 +46,7 @@ class AdaptKeywords(TypedDict, total=False):
     compact: bool | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -104,6 +105,7 @@ class AlignKeywords(TypedDict, total=False):
     set_aside: bool | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -161,6 +163,7 @@ class PrepareKeywords(TypedDict, total=False):
     ali: str | PathLike[str] | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -186,6 +189,7 @@ class TrainPriorKeywords(TypedDict, total=False):
     graph: str | PathLike[str] | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -215,6 +219,7 @@ class DetectAccentKeywords(TypedDict, total=False):
     graph: str | PathLike[str] | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -241,6 +246,7 @@ class AssessKeywords(TypedDict, total=False):
     ali: str | PathLike[str] | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -269,6 +275,7 @@ class TrainClassifierKeywords(TypedDict, total=False):
     ali: str | PathLike[str] | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -287,6 +294,7 @@ class ClassifyKeywords(TypedDict, total=False):
     ali: str | PathLike[str] | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -302,8 +310,11 @@ class ClassifyKeywords(TypedDict, total=False):
 
 class MkgraphKeywords(TypedDict, total=False):
     lm: str | PathLike[str] | None
+    prior: str | PathLike[str] | None
+    accent: str | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -352,6 +363,7 @@ class CheckKeywords(TypedDict, total=False):
     global_bias: bool | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None
@@ -402,6 +414,7 @@ class AdapterKeywords(TypedDict, total=False):
     global_bias: bool | None
     guess: bool | None
     extra_dictionary: str | PathLike[str] | Iterable[str | PathLike[str]] | None
+    rules: str | PathLike[str] | None
     language: str | None
     phone_map: str | PathLike[str] | None
     letter_table: str | PathLike[str] | None

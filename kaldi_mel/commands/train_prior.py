@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from kaldi_mel.accents.lexicons import LEXICON_FILE, RULES_FILE, with_lexicons
 from kaldi_mel.accents.ratings import read_ratings, with_score_model
 from kaldi_mel.accents.rounds import decoded_jobs, members_of, speakers_by_accent, train_priors
 from kaldi_mel.accents.weighting import speaker_weights
@@ -44,7 +45,8 @@ from kaldi_mel.store.priors import (
 from kaldi_mel.store.seen import seen_file
 
 _ROUNDS_ON_LABELS = 2  # of EM, once decoding has fixed the labels. Set by hand
-_RESERVED = (f"[!.]*/{PRIOR_FILE}", f"[!.]*/{INDEPENDENT_PRIOR_FILE}", f"{PRIOR_SOURCE}/final.mdl")
+_ACCENT_FILES = (PRIOR_FILE, INDEPENDENT_PRIOR_FILE, RULES_FILE, LEXICON_FILE)
+_RESERVED = (*(f"[!.]*/{name}" for name in _ACCENT_FILES), f"{PRIOR_SOURCE}/final.mdl")
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def train_prior(
         decoding,
         graph=graph.graph,
         ali=ali.ali,
-        realigns=training.rounds > 1 or bool(ratings),  # rated words are found by aligning
+        realigns=True,  # the changes of phones are found by aligning
     )
     tree = hierarchy_for(system, lexicon, hierarchy.hierarchy)
     check_corpus(corpus, search)
@@ -109,6 +111,8 @@ def train_prior(
         priors, totals = train(source, independent=False)
         if isinstance(search, Transcripts):
             priors = with_score_model(runner, search, source, ratings, priors)
+            homes = {accent: staged / folder for accent, folder in folders.items()}
+            priors = with_lexicons(runner, search, source, accents, priors, homes)
         elif ratings:
             log.warning(
                 "%s has no effect with --graph: a score needs transcripts", data / "utt2score"

@@ -21,6 +21,11 @@ class LexiconOptions(Options):
         "words to add or to pronounce otherwise, such as a corrected guessed.dict; may be repeated",
         is_input=True,
     )
+    rules: str = option(
+        "",
+        "optional phonological rules in MFA's YAML, whose variants each word may also have",
+        is_input=True,
+    )
     language: str = option(
         "", "spell out numbers in this language, such as de; by default the dictionary's words tell"
     )

@@ -1,4 +1,4 @@
-"""From a path or a name to a lexicon: read, map the phones, and guess the unknown words."""
+"""From a path or a name to a lexicon: read, map the phones, guess unknown words, add variants."""
 
 import logging
 import os
@@ -16,6 +16,7 @@ from kaldi_mel.lexicon.names import ENGLISH, IPA, LETTERS, cmu_dictionary, find_
 from kaldi_mel.lexicon.options import LexiconOptions
 from kaldi_mel.lexicon.phonetics.notations import Notation, notation_of
 from kaldi_mel.lexicon.sources import as_listed, read_source, usable
+from kaldi_mel.lexicon.variants.optional import with_rules
 from kaldi_mel.system.mfa import unsupported
 from kaldi_mel.system.system import System
 
@@ -66,6 +67,7 @@ def read_lang(
             lang = _dictionaries(file, system, options, own_phones=own_phones)
         lang.path = path if name == ENGLISH else lang.path
         lang = _guessing(lang, spoken, insists=bool(options.guess))
+    lang = with_rules(lang, options.rules)
     lang.input_files = [*lang.input_files, *options.inputs()]
     return lang
 

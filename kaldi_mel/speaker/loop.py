@@ -29,6 +29,7 @@ from kaldi_mel.speaker.labelling import (
 )
 from kaldi_mel.speaker.searches import LabelSource, Recogniser
 from kaldi_mel.speaker.self_check import self_check
+from kaldi_mel.speaker.variants import with_variants
 
 L = TypeVar("L")
 M = TypeVar("M")
@@ -124,6 +125,7 @@ def adapt_from(plan: Plan, search: LabelSource, labels: Labels) -> tuple[Adapted
     if isinstance(search, Recogniser):
         labels = _decoding_passes(search, source, labels, options, passes)
     else:
+        search = with_variants(search, source.prior)
         labels = alternate(
             labels,
             lambda last: run_method(source, last.speech, options),

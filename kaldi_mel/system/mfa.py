@@ -4,7 +4,6 @@ An absent key has the value that `mfa align` 3.3.9 gives it.
 """
 
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +18,6 @@ from kaldi_mel.system.model_files import ModelFiles
 META_FILES = ("meta.json", "meta.yaml")
 POSITIONS = ("_B", "_E", "_I", "_S")
 SPLICE_CONTEXT = 3  # frames each side
-_NO_RULES = re.compile(r"(\w+:|\[\]|\{\}|\s)*")
 # MFA's name of a feature option: Kaldi's name, and MFA's default.
 _FRAME_OPTIONS: dict[str, tuple[str, object]] = {
     "sample_frequency": ("sample-frequency", 16000),
@@ -205,11 +203,6 @@ def unsupported(meta: MfaMeta, files: ModelFiles) -> Iterator[str]:
         yield (
             "its grapheme-to-phoneme (G2P) model is not used. Words that the dictionary lacks "
             "are guessed from the dictionary itself."
-        )
-    if files.has("rules.yaml") and not _NO_RULES.fullmatch(files.text("rules.yaml")):
-        yield (
-            "its phonological rules (rules.yaml) are not applied. "
-            "Only the dictionary's own pronunciations are tried."
         )
     language = str(meta.content.get("language") or "unknown")
     plain = language == "unknown" or meta.content.get("tokenization") == "simple"

@@ -138,7 +138,7 @@ def finished(tmp_path_factory):
     """Every stage without Kaldi, on one adult. Of the wide tables, one condition is decoded."""
     folder = tmp_path_factory.mktemp("recipe")
     corpus = miniature(folder, {n: s for n, s in SPEAKERS.items() if n != "0003"})
-    only = "--only=adult (none|(auto|mllr|auto with prior|auto with a budget) 10$|two-pass)"
+    only = "--only=adult (none|lexicon|(auto|mllr|variants|auto with prior|auto with a budget) 10$|two-pass)"
     words = ("--corpus-dir", corpus, "--full=true", "--short=100", only)
     assert "Kaldi's tools are left out" in recipe(folder, *words, kaldi=False)
     return folder, words
@@ -150,6 +150,9 @@ def test_the_recipe_runs_from_the_corpus_to_the_report(finished):
     for name, row in ("auto", "| 10 utterances | kaldi-mel |"), ("mllr", "| mllr |  |  |  |  |"):
         rate = (work / f"tri1/learners_adult/{name}.10/decode/wer").read_text().split()[1]
         assert f"{row} {rate} (" in results
+    for name, row in ("lexicon.0", "with lexiconp.txt"), ("variants.10", "with variants"):
+        rate = (work / f"tri1/learners_adult/{name}/decode/wer").read_text().split()[1]
+        assert f"{row} | {rate} (" in results
     for title in ("States kept", "Accent detection", "Scores against", "Selective training"):
         assert f"### {title}" in results
     assert (work / "tri1/learners_adult/auto.10/adapted/report.html").stat().st_size > 0

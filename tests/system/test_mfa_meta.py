@@ -68,7 +68,6 @@ def test_pitch_keeps_its_mean(tmp_path):
     [
         ({"dictionaries": {"use_g2p": True}}, {}, "grapheme-to-phoneme"),
         ({}, {"g2p/english/model.fst": ""}, "grapheme-to-phoneme"),
-        ({}, {"acoustic/rules.yaml": "rules:\n- segment: t\n  replacement: ''"}, "phonological"),
         ({"language": "japanese"}, {}, "tokeniser for japanese"),
         ({}, {"acoustic/tokenizer.fst": ""}, "tokeniser"),
         ({"language": "japanese", "tokenization": "simple"}, {}, ""),

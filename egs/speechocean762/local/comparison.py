@@ -1,20 +1,37 @@
 """The default experiment's tables: kaldi-mel beside Kaldi's own tools."""
 
 from collections.abc import Callable
+from functools import partial
 
 import ours
 import theirs
 from conditions import CASES, Case
-from ours import Condition
+from ours import PRIOR, Condition
 from protocol import BEAM, DEV, LEARNERS, Bed
 from scoring import Errors, pooled, table
+
+
+def _with_variants(test_set: str) -> dict[tuple[str, str], Condition]:
+    """The rows of the accent's lexicon, by their first two cells. Kaldi has no such tool."""
+    return {
+        ("accent data", "unadapted, with lexiconp.txt"): Condition(
+            test_set, "lexicon", variants=True
+        ),
+        ("10 utterances and accent data", "kaldi-mel, with variants"): Condition(
+            test_set, "variants", 10, f"--method=auto {PRIOR}", variants=True
+        ),
+    }
 
 
 def conditions() -> list[Condition]:
     return [
         c
         for name in LEARNERS
-        for c in (Condition(name, "none"), *(case.ours(name) for case in CASES))
+        for c in (
+            Condition(name, "none"),
+            *(case.ours(name) for case in CASES),
+            *_with_variants(name).values(),
+        )
     ]
 
 
@@ -87,9 +104,17 @@ def _every_system(bed: Bed) -> str:
                 rows.append(
                     (case.title, name, *(cell(found[group], base[group]) for group in base))
                 )
+    for row in _with_variants(DEV):
+        found = _by_group(bed, partial(_variant_errors, bed, row))
+        if any(found.values()):
+            rows.append((*row, *(cell(found[group], base[group]) for group in base)))
     return "Differences are from the unadapted model.\n\n" + table(
         ("speech to adapt on", "system", *base), rows
     )
+
+
+def _variant_errors(bed: Bed, row: tuple[str, str], test_set: str) -> Errors | None:
+    return ours.errors(bed, _with_variants(test_set)[row], ours.chosen_scale(bed, test_set))
 
 
 def _tuning(bed: Bed) -> str:

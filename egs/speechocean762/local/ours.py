@@ -15,13 +15,15 @@ TWO_PASS = "--adapt=true"  # an option of decode, which then needs no adaptation
 @dataclass(frozen=True)
 class Condition:
     test_set: str
-    name: str  # "none" decodes with the source model
+    name: str
     utterances: int = 0
     options: str = (
-        ""  # of `kaldi-mel adapt`; {prior}, {graph} and {gaussians[DIVISOR]} are filled in
+        ""  # of `kaldi-mel adapt`; {prior}, {graph} and {gaussians[DIVISOR]} are filled in.
+        # With none, the source model decodes.
     )
     model: str = "tri1"
     short: bool = False  # may be scored on each speaker's first few evaluation utterances
+    variants: bool = False  # the graph has those of the learners' prior that suit the model
 
     def __str__(self) -> str:
         return f"{self.model} {self.test_set} {self.name} {self.utterances}"
@@ -52,6 +54,19 @@ def adapt(bed: Bed, c: Condition, search: list[str]) -> Path:
     )
 
 
+def _graph(bed: Bed, c: Condition) -> Path:
+    """With no adaptation, the variants are those of the accent's lexiconp.txt."""
+    if not c.variants:
+        return bed.graph(c.test_set, c.model)
+    prior, model = bed.work / "prior", bed.model(c.model)
+    if c.options:
+        name, lexicon = "graph_accent", [f"--prior={prior}", bed.data("lang")]
+    else:
+        name, lexicon = "graph_lexiconp", [next(prior.glob("*/lexiconp.txt"))]
+    out, lm = bed.work / c.model / name, bed.path / "lm" / "learners.arpa.gz"
+    return once(out, name, lambda: kaldi_mel("mkgraph", f"--lm={lm}", *lexicon, model, out))
+
+
 def _decoding(bed: Bed, c: Condition, scale: float) -> tuple[Path, object]:
     """The decode directory, and the settings that its result depends on."""
     size = len(bed.evaluation(c.test_set, short=c.short).utterances)
@@ -80,11 +95,11 @@ def run(bed: Bed, c: Condition, scale: float) -> None:
         return
     search, model = bed.search(scale), bed.model(c.model)
     options = _options(bed, c) if TWO_PASS in c.options else []
-    if c.name != "none" and not options:
+    if c.options and not options:
         model = adapt(bed, c, search)
     data = bed.subset(f"{c.test_set}_decoded", bed.evaluation(c.test_set, short=c.short))
     out, settings = _decoding(bed, c, scale)
-    words = ["decode", *search, *options, f"--nj={bed.nj}", bed.graph(c.test_set, c.model)]
+    words = ["decode", *search, *options, f"--nj={bed.nj}", _graph(bed, c)]
     once(out, settings, lambda: log.info("%s: %s", c, kaldi_mel(*words, data, model, out).strip()))
 
 
