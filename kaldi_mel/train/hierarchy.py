@@ -1,19 +1,18 @@
 """Building the hierarchy from a Kaldi model and its decision tree."""
 
-import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from kaldi_mel.lexicon import without_position
+from kaldi_mel.lexicon.variants.classes import without_stress
 from kaldi_mel.model.arrays import Floats, Ints
 from kaldi_mel.model.hierarchy import Hierarchy, state_gaussians
 from kaldi_mel.model.tree import TreeBuilder
 from kaldi_mel.system.system import System
 from kaldi_mel.train.node_gmms import merged_gmms
 
-_STRESS = re.compile(r"(?<=^[A-Za-z]{2})[012]$")  # of an ARPAbet vowel
 _KMEANS_ROUNDS = 20  # at most, for one split; it stops when no state changes sides
 _Path = tuple[int, ...]
 
@@ -66,7 +65,7 @@ def _phone_groups(system: System, names: dict[int, str]) -> tuple[dict[int, int]
     """Phones that share a pdf, or differ only in stress and word position, form a group."""
     phones = system.model.transitions.topology.phones.tolist()
     base = {
-        phone: _STRESS.sub("", without_position(names.get(phone, str(phone)))) for phone in phones
+        phone: without_stress(without_position(names.get(phone, str(phone)))) for phone in phones
     }
     leader = {phone: phone for phone in phones}
 

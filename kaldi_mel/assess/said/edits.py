@@ -14,7 +14,7 @@ from kaldi_mel.assess.said.rescoring import IMPOSSIBLE, NO_WORD, REACH, PhoneStr
 from kaldi_mel.model.arrays import Floats, Ints, ranges
 
 # What a change must gain, in nats. Chosen for under 5% of false alarms on TIMIT's natives.
-_CHANGE_COST = 33.0
+_CHANGE_COST = 35.0
 _ADDITION_COST = 15.0  # more, as a further phone's states fit any speech a little better
 _USUAL_FRAMES = 8  # of a native's phone
 # These only save time and memory.
