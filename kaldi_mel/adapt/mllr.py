@@ -246,7 +246,7 @@ def _equations_by_node(gmms: Gmms, stats: Stats, nodes: Ints) -> dict[int, Equat
     means, precisions = (
         values.take(stats.gaussians[order], axis=0) for values in (gmms.means, gmms.precisions)
     )
-    counts, residuals = stats.counts[order], stats.sums[order]
+    counts, residuals = stats.counts[order], stats.sums.take(order, axis=0)
     residuals -= counts[:, None] * means
     bounds = [*run_starts(nodes[order]).tolist(), len(order)]
     return {

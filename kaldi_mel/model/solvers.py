@@ -126,7 +126,7 @@ def weighted_grams(rows: Floats, weights: Floats) -> Floats:
     padded[:, :columns] = weights
     sums = np.zeros(((dim + 1) * (dim + 2) // 2, padded.shape[1]))
     _add_grams(extended, padded, np.empty((_BATCH + _TILE) * LANES, dtype=np.float32), sums)
-    return sums[:, :columns].T
+    return sums[:, :columns].copy().T
 
 
 @kernel
@@ -158,9 +158,13 @@ def solve_triangles(triangles: Floats, right: Floats) -> Floats:
     (count, size), pairs = right.shape, triangles.shape[1]
     if triangles.shape != (count, size * (size + 1) // 2):
         raise ValueError(f"expected {count} triangles of side {size}, found {triangles.shape}")
-    solved, failed = np.array(right, dtype=float, order="C"), np.zeros(count, dtype=bool)
-    work = np.empty((pairs + 3 * size + 1) * LANES)
-    _solve_all(np.ascontiguousarray(triangles.T, dtype=float), solved, work, failed)
+    if 0 < count < LANES:
+        repeated = np.arange(LANES) % count
+        return solve_triangles(triangles[repeated], right[repeated])[:count]
+    entries, columns = (np.ascontiguousarray(rows.T, dtype=float) for rows in (triangles, right))
+    solved, failed = np.empty((size, count)), np.zeros(count, dtype=bool)
+    _solve_all(entries, columns, np.empty((pairs + 3 * size + 1) * LANES), solved, failed)
+    solved = solved.T
     for index in np.flatnonzero(failed):  # rounding may have left it indefinite
         matrix = triangles[index, triangle_index(size)].astype(float)
         solved[index] = np.linalg.solve(matrix, right[index])
@@ -168,41 +172,46 @@ def solve_triangles(triangles: Floats, right: Floats) -> Floats:
 
 
 @kernel
-def _solve_all(triangles: Float64Rows, right: Float64Rows, work: Float64s, failed: Flags) -> None:
-    """By L D L', with a system in each lane. `triangles` has a column for each system.
+def _solve_all(
+    triangles: Float64Rows, right: Float64Rows, work: Float64s, out: Float64Rows, failed: Flags
+) -> None:
+    """By L D L', with a system in each lane. The arrays have a column for each, and a vector or more.
 
     `work` has the rows of L, then the right side as one row more, then 1 / D and a row of L D.
     """
-    count, size = right.shape
+    size, count = right.shape
     last = size * (size + 1) // 2 * LANES
     inverse, scaled = last + (size + 1) * LANES, last + (2 * size + 1) * LANES
-    for first in range(0, count, LANES):
+    for start in range(0, count, LANES):
+        first = min(start, count - LANES)
         for i in range(size + 1):
             row = i * (i + 1) // 2 * LANES
             for j in range(min(i + 1, size)):
                 pair, other = j * size - j * (j - 1) // 2 + i - j, j * (j + 1) // 2 * LANES
-                for lane in range(LANES):
-                    own = min(first + lane, count - 1)
-                    work[row + j * LANES + lane] = (
-                        triangles[pair, own] if i < size else right[own, j]
-                    )
-                rest = load(work, row + j * LANES)
-                for k in range(0, j * LANES, LANES):
-                    rest -= load(work, scaled + k) * load(work, other + k)
+                if i < size:
+                    rest = load(triangles, pair * count + first)
+                else:
+                    rest = load(right, j * count + first)
+                if j & 1:
+                    rest -= load(work, scaled) * load(work, other)
+                more = rest - rest  # a second sum, so that neither waits for its last term
+                for k in range((j & 1) * LANES, j * LANES, 2 * LANES):
+                    more -= load(work, scaled + k) * load(work, other + k)
+                    rest -= load(work, scaled + k + LANES) * load(work, other + k + LANES)
+                rest += more
                 store(work, scaled + j * LANES, rest)
                 if j < i:
                     store(work, row + j * LANES, rest * load(work, inverse + j * LANES))
             for lane in range(LANES if i < size else 0):
                 pivot = work[scaled + i * LANES + lane]
                 work[inverse + i * LANES + lane] = 1 / pivot
-                failed[min(first + lane, count - 1)] |= not pivot > 0
+                failed[first + lane] |= not pivot > 0
         for i in range(size - 1, -1, -1):
             rest = load(work, last + i * LANES)
             for k in range(i + 1, size):
                 rest -= load(work, (k * (k + 1) // 2 + i) * LANES) * load(work, last + k * LANES)
             store(work, last + i * LANES, rest)
-            for lane in range(min(LANES, count - first)):
-                right[first + lane, i] = work[last + i * LANES + lane]
+            store(out, i * count + first, rest)
 
 
 def sweep_rows(transform: Floats, inverse_grams: Floats, centres: Floats, frames: float) -> None:
