@@ -1,1 +1,1 @@
-"""Whole-process timings of kaldi-mel beside Kaldi's programs. See docs/speed.md."""
+"""Whole-process timings of kaldi-mel beside Kaldi's programs. See docs/results.md."""

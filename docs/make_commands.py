@@ -4,16 +4,22 @@ That is the reference page, the help, and the keyword types that let an editor c
 """
 
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from kaldi_mel.cli.usage import default_text, help_pages, option_groups, option_text, synopsis
+from kaldi_mel.cli.usage import default_text, help_pages, option_text, synopsis
 from kaldi_mel.commands import COMMANDS, load
 from kaldi_mel.commands.adapt import DIRECTORY_OPTIONS
-from kaldi_mel.options import flag
+from kaldi_mel.options import Options, fields_of, flag
 
 ROOT = Path(__file__).parent.parent
 INTRODUCTION = """# Commands and options
+
+```bash
+kaldi-mel --help
+kaldi-mel align --help
+```
 
 Arguments come in Kaldi's order, inputs before outputs. `python -m kaldi_mel` is the same program.
 
@@ -39,20 +45,51 @@ from typing import TypedDict
 
 
 def page() -> str:
-    lines = [INTRODUCTION, "| command | what it does |", "|---|---|"]
-    lines += [f"| [`{name}`](#{name}) | {_safe(text)} |" for name, (_, text) in COMMANDS.items()]
+    """A class of options that several commands take is printed once, after the commands."""
+    users: dict[type[Options], list[str]] = {}
     for name in COMMANDS:
-        example = f"kaldi-mel {name} {load(name).example}"
-        lines += [f"\n## {name}\n", f"```text\n{synopsis(name)}\n{example}\n```"]
-        if groups := option_groups(name):
-            lines += ["\n| option | default | meaning |", "|---|---|---|"]
-        for heading, fields in groups.items():
-            lines.append(f"| **{heading}** | | |")
-            lines += [
-                f"| `{flag(f.name)}` | {default_text(f)} | {_safe(option_text(f))} |"
-                for f in fields
-            ]
-    return "\n".join(lines) + "\n"
+        for cls in load(name).groups.values():
+            users.setdefault(cls, []).append(name)
+    shared: dict[str, list[type[Options]]] = {}
+    for cls in (cls for cls, names in users.items() if len(names) > 1):
+        shared.setdefault(_heading(cls), []).append(cls)
+    lines = [INTRODUCTION]
+    for name in COMMANDS:
+        lines += _command(name, shared)
+    lines.append("## Shared options\n")
+    for heading, classes in shared.items():
+        lines += [f"### {heading}\n", *_table(f for cls in classes for f in fields_of(cls))]
+    return "\n".join(lines)
+
+
+def _command(name: str, shared: dict[str, list[type[Options]]]) -> list[str]:
+    command = load(name)
+    classes = list(command.groups.values())
+    lines = [f"## {name}\n", _safe(COMMANDS[name][1]) + "\n"]
+    lines.append(f"```text\n{synopsis(name)}\nkaldi-mel {name} {command.example}\n```\n")
+    own = [cls for cls in classes if cls not in shared.get(_heading(cls), ())]
+    lines += _table(field for cls in own for field in fields_of(cls))
+    links = []
+    for heading, group in shared.items():
+        anchor = heading.lower().replace(" ", "-")
+        taken = [cls for cls in group if cls in classes]
+        if taken == group:
+            links.append(f"[{heading.lower()}](#{anchor})")
+        else:
+            links += [f"[`{flag(f.name)}`](#{anchor})" for cls in taken for f in fields_of(cls)]
+    return lines + [f"Shared options: {', '.join(links)}.\n"] * bool(links)
+
+
+def _heading(cls: type[Options]) -> str:
+    return (cls.__doc__ or "").split("\n")[0]
+
+
+def _table(fields: Iterable[dataclasses.Field[Any]]) -> list[str]:
+    rows = [
+        f"| `{f'{flag(f.name)} {default_text(f)}'.strip()}` | {_safe(option_text(f))} |"
+        for f in fields
+    ]
+    return ["| option and default | meaning |", "|---|---|", *rows, ""] if rows else []
 
 
 def _safe(text: str) -> str:

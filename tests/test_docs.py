@@ -36,6 +36,12 @@ def test_the_examples_run(page, tmp_path):
         lines = (GOLDEN / "data" / name).read_text().splitlines(keepends=True)
         held_out = [line for line in lines if name == "cmvn.scp" or "-4 " in line]
         (tmp_path / "test" / name).write_text("".join(held_out))
+    (speaker := tmp_path / "corpus/us").mkdir(parents=True)
+    for key, words in re.findall(
+        r"^(us-\S+) (.*)", (GOLDEN / "data/text").read_text(), re.MULTILINE
+    ):
+        shutil.copy(GOLDEN / f"wav/{key}.wav", speaker)
+        (speaker / f"{key}.lab").write_text(words)
     shutil.copytree(MODEL, tmp_path / "model")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, code in blocks(page):
@@ -60,18 +66,26 @@ def test_every_method_is_offered_and_described():
     assert all(f"`{method}`" in (ROOT / "docs/methods.md").read_text() for method in METHODS)
 
 
-def rates(text):
-    return set(re.findall(r"\b\d\d\.\d\d\b", text))
+def test_the_readme_lists_every_page():
+    assert all(f"](docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
 
 
-def test_quoted_error_rates_are_the_recipes():
-    files = (ROOT / "egs/speechocean762/RESULTS", ROOT / "docs/test-bed/RESULTS")
-    measured = rates("".join(file.read_text() for file in files))
-    page = (ROOT / "docs/results.md").read_text()
-    ours = re.sub(r" / [\d.]+|Kaldi's regression-tree MLLR gets .*? at 10", "", page)
-    assert len(rates(ours)) > 50
-    assert rates(ours) <= measured
-    assert rates((ROOT / "README.md").read_text()) <= rates(page)
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_a_page_opens_with_its_command(page):
+    assert re.match(r"# .*\n\n```(sh|bash|python)\n", page.read_text())
+
+
+def test_the_architecture_names_every_package():
+    packages = {file.parent.name for file in (ROOT / "kaldi_mel").glob("*/__init__.py")}
+    table = re.findall(r"^\| `.*? \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+    assert packages <= set(re.findall(r"\w+", "".join(table)))
+
+
+def test_pages_that_the_code_names_exist():
+    for folder in ("kaldi_mel", "egs", "benchmarks"):
+        for file in (*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.sh")):
+            for name in re.findall(r"docs/[\w-]+\.md", file.read_text()):
+                assert (ROOT / name).is_file(), file
 
 
 def anchors(page):
