@@ -47,6 +47,10 @@ ROWS = {
     "Every method": {
         "Kaldi's regression-tree MLLR": ("With transcripts", "adult learners / Kaldi's regression-tree MLLR"),
     },
+    "Boundaries": {
+        "MFA, adapted": ("Boundaries", "tri3b / mfa adapt, mfa align"),
+        "kaldi-mel": ("Boundaries", "tri3b / align --adapt true"),
+    },
     "The five conditions of Minematsu et al.": {
         "case 1": (MINEMATSU, "auto with prior"),
         "case 2": (MINEMATSU, "auto with prior"),
@@ -61,7 +65,7 @@ COLUMNS = {
     "Accent detection": {"adults": "learners_adult", "children": "learners_child", "natives": "native"},
 }  # fmt: skip
 NOT_MEASURED = {"The test bed"}  # its table counts speakers
-VERSIONS = {"0.1", "0.2", "2.0", "3.4", "3.10", "3.11", "4.0", "5.5"}
+VERSIONS = {"0.1", "0.2", "-2.0", "3.4", "3.10", "3.11", "4.0", "5.5"}  # of programs and licences
 PUBLISHED = {"11.6", "8.4", "93.5", "0.54", "0.81"}  # by others; the page names each source
 
 
@@ -162,4 +166,4 @@ def test_no_two_figures_could_change_places(name):
 def test_decimals_in_the_prose_were_measured_or_published(name):
     prose = re.sub(r"^\|.*|```[\s\S]*?```|`.*?`", "", PAGES[name], flags=re.MULTILINE)
     quoted = {number for number in numbers(prose) if number.count(".") == 1}
-    assert quoted - VERSIONS - PUBLISHED - {f"-{v}" for v in VERSIONS} <= set(numbers(RESULTS))
+    assert quoted - VERSIONS - PUBLISHED <= set(numbers(RESULTS))
