@@ -77,7 +77,15 @@ class Clusters:
     cut: Ints  # (pdfs,), the node of each pdf
     frames: Floats  # (pdfs,), expected of each; they weight the Gaussians of a cluster
     cluster_of: Ints  # (gaussians,), numbered node by node
-    means: Floats | None = None  # (clusters, dim), if they were estimated again
+    # If the shrunk model was adapted again: from the speech, or only its means from the profile.
+    mixtures: Gmms | None = None  # of each node of the cut, in order
+    means: Floats | None = None  # (clusters, dim)
+
+    @property
+    def busiest(self) -> Ints:
+        """The pdf that stands for each node of the cut, in order. Shape (nodes,)."""
+        order = np.argsort(-self.frames, kind="stable")
+        return order[np.unique(self.cut[order], return_index=True)[1]]
 
     def apply(
         self, whole: Gmms, pdfs: Ints | None = None, evidence: Evidence | None = None
@@ -90,6 +98,9 @@ class Clusters:
         profile that was stored before clusters had `means` of their own.
         """
         _, mixture_of_pdf = np.unique(self.cut, return_inverse=True)
+        wanted = mixture_of_pdf if pdfs is None else mixture_of_pdf[pdfs]
+        if self.mixtures is not None:
+            return self.mixtures.select(wanted)
         labels = self.cluster_of
         _, member, members = np.unique(labels, return_index=True, return_counts=True)
         own, size = components_of(whole, self.frames), len(member)
@@ -105,4 +116,4 @@ class Clusters:
         weights = sum_by(labels, self.frames[whole.pdf_of] * whole.weights, size)
         weights /= np.bincount(mixture_of_pdf, self.frames)[mixture]
         mixtures = Gmms(offsets_of(np.bincount(mixture)), weights, means, precisions)
-        return mixtures.select(mixture_of_pdf if pdfs is None else mixture_of_pdf[pdfs])
+        return mixtures.select(wanted)

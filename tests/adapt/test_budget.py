@@ -8,6 +8,7 @@ import pytest
 from kaldi_mel.adapt.mel.budget import SILENCE_NOTE, best_clusters, shrunk
 from kaldi_mel.adapt.mel.merging import final_targets, merge_order
 from kaldi_mel.adapt.mel.readapting import readapted
+from kaldi_mel.adapt.mel.shrink_first import run_within_budget
 from kaldi_mel.adapt.methods import METHODS, run_method
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.model.arrays import offsets_of
@@ -178,6 +179,17 @@ def test_adapting_again_with_nothing_merged_gives_the_same_means(unsupervised):
     whole = source.adapted(profile)
     found = readapted(source.hierarchy, apart, gmms, profile, whole)
     np.testing.assert_allclose(found.means, whole.means, atol=0.01)
+
+
+def test_shrinking_first_fits_better_and_leaves_other_sizes_open():
+    source, speech = small_source(), golden_speech("scot")
+    budget = 2 * len(source.hierarchy.roots)
+    first = run_within_budget(source, speech, MethodOptions(max_gaussians=budget))
+    after = shrunk(source, run_method(source, speech, MethodOptions()), budget)
+    assert distinct_gaussians(source.adapted(first)) == budget
+    assert shrunk(source, first, budget) is first
+    fits = [speech.log_likelihood(source, p) for p in (after, first, shrunk(source, first, 10**6))]
+    assert fits == sorted(fits)
 
 
 def test_the_least_budget_is_named():

@@ -27,8 +27,8 @@ from kaldi_mel.model.prior import Prior
 from kaldi_mel.model.profile import Profile
 
 _OCCUPANCY_TAU = 50  # frames of an average pdf that the training data's shares are worth
-# A pdf counts as this power of its frames, or the commonest would take most of the budget. Kaldi
-# does the same when it adds Gaussians. Silence, which must also cover noises, then gets some back.
+# The tree was not grown on the accent's speech, so a few pdfs have most of its frames, and would
+# take most of the budget. A pdf counts as this power of them, and silence gets some of its share back.
 _POWER, _SILENCE_FACTOR = 0.5, 2  # chosen on held-out learners
 # The rest are numerical safeguards. Their unit is the frames of an average pdf.
 _LEAST_FRAMES = 1e-3
@@ -54,6 +54,8 @@ def shrunk(source: Source, profile: Profile, budget: int, cut: Ints | None = Non
     """
     hierarchy = source.hierarchy
     check_budget(hierarchy, budget)
+    if profile.budget == budget and profile.clusters and profile.clusters.mixtures and cut is None:
+        return profile  # it was adapted at this size, on the speech itself
     notes = tuple(note for note in profile.notes if note != SILENCE_NOTE)
     profile = replace(profile, clusters=None, budget=budget, notes=notes)
     whole, nodes = source.adapted(profile), profile.nodes(hierarchy.num_pdfs)
@@ -100,7 +102,9 @@ def _shrunk_start(
     profile = Profile(start.on_accent, start.warped, own_cut, keeps_silence=start.keeps_silence)
     whole, nodes = Source(gmms, hierarchy, prior).adapted(profile), profile.nodes(gmms.num_pdfs)
     frames, fixed = expected_frames(hierarchy, prior), hierarchy.silent_pdf & fixes_silence
-    weights = frames**_POWER * np.where(hierarchy.silent_pdf, _SILENCE_FACTOR, 1)
+    weights = frames
+    if prior is not None and prior.occupancy is not None:
+        weights = frames**_POWER * np.where(hierarchy.silent_pdf, _SILENCE_FACTOR, 1)
     chosen = best_clusters(hierarchy, whole, nodes, weights, budget, fixed, given_cut)
     clusters = replace(chosen, frames=frames)
     return clusters, clusters.apply(whole)

@@ -11,7 +11,7 @@ import numpy as np
 
 from kaldi_mel.adapt.auto.auto import UNSUPERVISED, speech_transform
 from kaldi_mel.adapt.auto.field import Spreads, geometry, posterior
-from kaldi_mel.model.arrays import Ints, sum_by
+from kaldi_mel.model.arrays import sum_by
 from kaldi_mel.model.clusters import Clusters
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.model.hierarchy import Hierarchy
@@ -28,7 +28,7 @@ def readapted(
     """
     if (evidence := profile.evidence()) is None:
         return clusters
-    pdfs, labels = _busiest(clusters), clusters.cluster_of
+    pdfs, labels = clusters.busiest, clusters.cluster_of
     gaussians = small.gaussians_of(pdfs)  # one for each cluster, in order
     counts = sum_by(labels, evidence.counts, len(gaussians))
     sums = sum_by(labels, evidence.sums(whole.means), len(gaussians))
@@ -47,9 +47,3 @@ def readapted(
         gaussian_offsets=sparse_offsets(len(small.weights), stats.gaussians, field.own),
     )
     return replace(clusters, means=moved.apply(small, hierarchy, pdfs).means)
-
-
-def _busiest(clusters: Clusters) -> Ints:
-    """The pdf that stands for each node of the cut, in the nodes' order. Shape (nodes,)."""
-    order = np.argsort(-clusters.frames, kind="stable")
-    return order[np.unique(clusters.cut[order], return_index=True)[1]]
