@@ -71,7 +71,7 @@ class Adapter:
             system, lexicon, given["method"], given["choice"], given["hierarchy"].hierarchy
         )
         self._learner = Learner(plan, search, source.transform, checked_cmvn(system, cmvn))
-        self._aligner = UtteranceAligner(transcripts)
+        self._aligner = UtteranceAligner(transcripts, source.transform)
         self._audio = WholeUtterances(system.features.front_end)
         self._model: AdaptedModel | None = None
 

@@ -36,6 +36,12 @@ class SpeakerModel:
     def has_cmvn(self) -> bool:
         return bool(self.cmvn[0, -1])
 
+    @property
+    def is_adapted(self) -> bool:
+        """Whether the mixtures differ from the source's."""
+        sources = (self.system.model.gmms, self.system.independent_gmms)
+        return all(self.gmms is not gmms for gmms in sources)
+
     def alone(self, heard: Heard) -> SpeakerData:
         """The speaker with only this utterance. If the model has no statistics, it gives its own."""
         spec = self.system.features

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
+from kaldi_mel.alignment.pieces import Placed
 from kaldi_mel.alignment.refinement import AlignedUtterance, Refinement
 from kaldi_mel.alignment.tables import scored
 from kaldi_mel.boundaries.confidence import typical_goodness
@@ -20,15 +23,17 @@ from kaldi_mel.speaker.searches import Transcripts
 class UtteranceAligner:
     """Keeps what does not change from one utterance to the next."""
 
-    def __init__(self, search: Transcripts) -> None:
-        self._search = search
+    def __init__(self, search: Transcripts, transform: Floats | None) -> None:
+        """`transform`, of shape (dim, dim + 1), is one that the source model expects."""
+        system = search.system.independent() if transform is None else search.system
+        self._search, self._unadapted = search, (system.model.gmms, FeatureSpace(transform))
 
     @cached_property
     def _refinement(self) -> Refinement:
         return Refinement(self._search.system, self._search.lang, refine=True)
 
     def align(self, model: SpeakerModel, raw: Floats, text: str) -> Alignment:
-        """`raw` has shape (frames, raw dim)."""
+        """`raw` has shape (frames, raw dim). Every word is demanded, and nothing else."""
         heard, system, refinement = Heard("utterance", raw, text), model.system, self._refinement
         search, speaker = covering(self._search, [heard]), model.alone(heard)
         features, gmms, space = only_utterance(speaker), model.gmms, FeatureSpace(model.transform)
@@ -41,10 +46,15 @@ class UtteranceAligner:
         if isinstance(path, Reason):
             raise UnusableUtteranceError(path, path.fault)
         utterance = Utterance(features.key, text)
-        one = AlignedUtterance(utterance, path, space.frames(features), features.raw)
-        (timed,) = refinement([one], gmms)
-        typical = typical_goodness(timed.goodness.mean[~timed.pause])
-        found = scored(timed, timed.edges, refinement.phone_set.names, SPEAKER, typical)
+        unadapted, before = None, None
+        if model.is_adapted:
+            unadapted, before = self._unadapted[0], self._unadapted[1].frames(features)
+        frames = space.frames(features)
+        one = AlignedUtterance(utterance, path, frames, features.raw, features.pauses, before)
+        (timed,) = refinement([one], gmms, unadapted)
+        means = timed.goodness.mean[~timed.pause]
+        typical, placed = typical_goodness(means[~np.isnan(means)]), Placed(features, path.words)
+        found = scored(timed, placed, timed.edges, refinement.phone_set.names, SPEAKER, typical)
         return Alignment(
             _intervals(found.words, found.word_confidences),
             _intervals(found.phones, found.phone_confidences),
