@@ -11,11 +11,11 @@ from benchmarks.cost import ONE_THREAD, BenchmarkError, hardware
 
 os.environ.update(ONE_THREAD)  # before NumPy loads
 
-from benchmarks import compact, growth, speed, steps
+from benchmarks import compact, growth, live, speed, steps
 from benchmarks.bed import Bed, Settings
 from kaldi_mel.errors import KaldiMelError
 
-TABLES = {"speed": speed, "growth": growth, "compact": compact, "steps": steps}
+TABLES = {"speed": speed, "growth": growth, "compact": compact, "steps": steps, "live": live}
 
 
 def _parser() -> argparse.ArgumentParser:

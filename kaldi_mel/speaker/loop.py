@@ -8,6 +8,7 @@ import numpy as np
 
 from kaldi_mel.adapt.auto.auto import starting_model
 from kaldi_mel.adapt.mel.budget import shrunk
+from kaldi_mel.adapt.mel.shrink_first import run_within_budget
 from kaldi_mel.adapt.methods import METHODS, run_method, too_little_speech
 from kaldi_mel.adapt.speech import Source, Speech, log_jacobian, state_moments
 from kaldi_mel.assess.accent import NATIVE, accent_scores
@@ -133,7 +134,7 @@ def adapt_from(plan: Plan, search: LabelSource, labels: Labels) -> tuple[Adapted
             passes,
         )
     speech = labels.speech
-    profile = run_method(source, speech, options)
+    profile = run_within_budget(source, speech, options)
     profile = replace(profile, measures={**profile.measures, **labels.warps, **checked})
     if plan.start.priors and accent is None:
         profile = replace(
