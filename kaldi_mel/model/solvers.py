@@ -188,10 +188,8 @@ def _solve_all(
             row = i * (i + 1) // 2 * LANES
             for j in range(min(i + 1, size)):
                 pair, other = j * size - j * (j - 1) // 2 + i - j, j * (j + 1) // 2 * LANES
-                if i < size:
-                    rest = load(triangles, pair * count + first)
-                else:
-                    rest = load(right, j * count + first)
+                given, at = (triangles, pair) if i < size else (right, j)
+                rest = load(given, at * count + first)
                 if j & 1:
                     rest -= load(work, scaled) * load(work, other)
                 more = rest - rest  # a second sum, so that neither waits for its last term
