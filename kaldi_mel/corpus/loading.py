@@ -21,7 +21,7 @@ from kaldi_mel.model.arrays import Bools, Floats
 _HELD_FRAMES = 100_000
 _TRIAL_SECONDS = 10
 # With less digital silence than this, cmvn.scp stands, and the features stay those of Kaldi's steps.
-_HARMLESS_SHARE = 0.01
+HARMLESS_SHARE = 0.01
 
 
 @lru_cache(maxsize=1)  # the segments of a recording follow each other
@@ -156,7 +156,7 @@ class SpeakerFeatures:
         for loaded in self._usable(self._speaker.utterances):
             if loaded.muted_stats is not None:
                 muted += loaded.muted_stats
-        if muted[0, -1] < _HARMLESS_SHARE * stated[0, -1]:
+        if muted[0, -1] < HARMLESS_SHARE * stated[0, -1]:
             return stated
         stats = without_silence(stated, muted, self._own_cmvn())
         if stats is not stated:

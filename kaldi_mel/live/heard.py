@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from kaldi_mel.corpus.loading import HARMLESS_SHARE
 from kaldi_mel.errors import Reason, UnusableUtteranceError
 from kaldi_mel.features.pipeline import FeatureSpec, cmvn_stats, usable
 from kaldi_mel.features.silence import fill_silence, forced_pauses, without_silence
@@ -15,7 +16,6 @@ from kaldi_mel.speaker.searches import Recogniser, Transcripts
 
 Search = TypeVar("Search", Transcripts, Recogniser | Transcripts)
 SPEAKER = "speaker"  # the name of the one speaker, where a name is needed
-_HARMLESS_SHARE = 0.01  # of digital silence in given statistics, as for cmvn.scp
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def speaker_cmvn(spec: FeatureSpec, utterances: Sequence[Heard], given: Floats |
             silent += 0 if (muted := found[1]) is None else cmvn_stats(one.raw, ~muted)
     if given is None:
         return np.asarray(own)
-    if silent[0, -1] <= _HARMLESS_SHARE * given[0, -1]:
+    if silent[0, -1] <= HARMLESS_SHARE * given[0, -1]:
         return given
     return without_silence(given, silent, own)
 

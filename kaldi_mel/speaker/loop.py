@@ -8,8 +8,8 @@ import numpy as np
 
 from kaldi_mel.adapt.auto.auto import starting_model
 from kaldi_mel.adapt.mel.budget import shrunk
-from kaldi_mel.adapt.mel.shrink_first import run_within_budget
 from kaldi_mel.adapt.methods import METHODS, run_method, too_little_speech
+from kaldi_mel.adapt.shrink_first import run_within_budget
 from kaldi_mel.adapt.speech import Source, Speech, log_jacobian, state_moments
 from kaldi_mel.assess.accent import NATIVE, accent_scores
 from kaldi_mel.formats.text import nfc

@@ -8,8 +8,8 @@ import pytest
 from kaldi_mel.adapt.mel.budget import SILENCE_NOTE, best_clusters, shrunk
 from kaldi_mel.adapt.mel.merging import final_targets, merge_order
 from kaldi_mel.adapt.mel.readapting import readapted
-from kaldi_mel.adapt.mel.shrink_first import run_within_budget
 from kaldi_mel.adapt.methods import METHODS, run_method
+from kaldi_mel.adapt.shrink_first import run_within_budget
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.model.arrays import offsets_of
 from kaldi_mel.model.clusters import Clusters, Components, Evidence

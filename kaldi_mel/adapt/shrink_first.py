@@ -1,7 +1,7 @@
 """Adapting under a budget: the model is shrunk first, and adapted after.
 
 The feature transform, the variances and the weights then suit the Gaussians that are kept. From
-an accent's model, `readapting.py` alone does better: by two points on held-out learners.
+an accent's model, `mel/readapting.py` alone does better: by two points on held-out learners.
 """
 
 from dataclasses import replace
