@@ -64,7 +64,7 @@ class Placed:
         shown = (found.word != GAP) | (
             np.append(0, found.word[:-1]) != GAP
         )  # gaps that meet are one
-        return found.word[shown], found.trusted(beside_any_fault=False)[shown]
+        return found.word[shown], found.sure()[shown]
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -91,7 +91,7 @@ class Placed:
         """The stretches to adapt on."""
         if (found := self.placement) is None or self.is_exact:
             return [piece.features for piece in self.pieces]
-        trusted, pieces = found.trusted(beside_any_fault=True), list[Piece]()
+        trusted, pieces = found.trusted(), list[Piece]()
         for items in (run for run in _runs(trusted) if trusted[run[0]]):
             first, last = int(items[0]), int(items[-1])
             start = found.after(first - 1).frame if first else 0
@@ -156,5 +156,5 @@ def placed_utterances(
     else:
         before, costs = [own.placement for own in last if own.placement], last[0].costs
         found = place_all_again(list(searches.values()), before, costs)
-    by_number = dict(zip(searches, found, strict=True))
+    by_number = dict(zip(searches, (own.without_chance_words() for own in found), strict=True))
     return [replace(own, placement=by_number.get(n), costs=costs) for n, own in enumerate(placed)]

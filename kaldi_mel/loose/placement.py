@@ -1,7 +1,7 @@
 """Where a transcript's words were found, and how far each place can be trusted."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,11 @@ class Point(NamedTuple):
 
     word: int  # the next one
     frame: int
+
+
+class _Fault(NamedTuple):
+    frames: int
+    words: int  # that were not said
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +52,8 @@ class Placement:
     def faults(self) -> int:
         """The places where words were not said, or something else was."""
         runs = list(self.runs())
-        if not runs:
-            return 1
-        return (
-            len(runs)
-            - 1
-            + (self._to_fault(runs[0].start, -1) >= 0)
-            + (self._to_fault(runs[-1].stop - 1, 1) >= 0)
-        )
+        before = sum(self._fault(run.start, -1) is not None for run in runs)
+        return before + (not runs or self._fault(runs[-1].stop - 1, 1) is not None)
 
     def after(self, item: int) -> Point:
         """The middle of the pause that follows a word, or the word's end."""
@@ -95,27 +94,57 @@ class Placement:
         fits = (spread + gaps <= _ANCHOR_SPAN) & (halves > 2 * _EVIDENCE)
         return np.extract(fits & is_inside, middle[:, 0])
 
-    def trusted(self, *, beside_any_fault: bool) -> Bools:
-        """The words with enough evidence between them and a fault, shape (items,).
+    def trusted(self) -> Bools:
+        """The words with enough evidence between them and any fault. Shape (items,)."""
+        return self._supported(0, _EVIDENCE)
 
-        Unless `beside_any_fault`, only a long gap counts, since a short one cannot move a word far.
-        """
+    def sure(self) -> Bools:
+        """The words that cannot belong on the other side of a long gap. Shape (items,)."""
+        return self._supported(_LONG_GAP, 2 * _EVIDENCE)
+
+    def _supported(self, least_frames: int, evidence: float) -> Bools:
         found = np.zeros(len(self.word), dtype=bool)
         for run in self.runs():
-            lead, trusted = self.lead[run], np.ones(run.stop - run.start, dtype=bool)
-            before, behind = self._to_fault(run.start, -1), self._to_fault(run.stop - 1, 1)
-            least = 0 if beside_any_fault else _LONG_GAP
-            if before >= least:
-                trusted &= np.maximum.accumulate(lead.cumsum() - lead) >= _EVIDENCE
-            if behind >= least:
-                trusted &= (
-                    np.maximum.accumulate(lead[::-1].cumsum() - lead[::-1])[::-1] >= _EVIDENCE
-                )
-            found[run] = trusted & (max(before, behind) < 0 or lead.sum() >= _EVIDENCE)
+            lead, faults = self.lead[run], self._faults_around(run)
+            found[run] = not any(faults) or lead.sum() >= _EVIDENCE
+            for fault, step in zip(faults, (1, -1), strict=True):
+                if fault and fault.frames >= least_frames:
+                    between = lead[::step].cumsum() - lead[::step]
+                    found[run] &= (np.maximum.accumulate(between) >= evidence)[::step]
         return found
 
-    def _to_fault(self, item: int, step: int) -> int:
-        """The frames to the next word on one side, or -1 if no fault lies there."""
+    def without_chance_words(self) -> "Placement":
+        """Unsaid words beside untranscribed speech find sounds that fit them by chance.
+
+        Those without evidence of their own become part of the gap.
+        """
+        word, weak, has_unsaid = self.word.copy(), list[slice](), False
+        for run in [*self.runs(), None]:
+            faults = self._faults_around(run) if run else (None, None)
+            is_long = [bool(fault and fault.frames >= _LONG_GAP) for fault in faults]
+            has_unsaid |= bool(faults[0] and faults[0].words)
+            if run and all(faults) and any(is_long) and self._evidence(run) < 3 * _EVIDENCE:
+                weak.append(run)
+                has_unsaid |= bool(faults[1] and faults[1].words)
+                continue
+            for own in weak if has_unsaid else ():
+                word[own] = GAP
+            weak, has_unsaid = [], False
+            for fault, long, step in zip(faults, is_long, (1, -1), strict=True):
+                if run and long and fault and fault.words:
+                    lead = np.append(0, self.lead[run][::step].cumsum())
+                    word[run][::step][: lead.argmin()] = GAP
+        return replace(self, word=word, lead=np.where(word == GAP, 0, self.lead))
+
+    def _evidence(self, run: slice) -> float:
+        """One word proves little, however well it fits: it may lie on a long noise."""
+        return float(self.lead[run].clip(max=_EVIDENCE).sum())
+
+    def _faults_around(self, run: slice) -> tuple[_Fault | None, _Fault | None]:
+        return self._fault(run.start, -1), self._fault(run.stop - 1, 1)
+
+    def _fault(self, item: int, step: int) -> _Fault | None:
+        """What lies between a word and the next one on one side."""
         other = item + step
         while 0 <= other < len(self.word) and self.word[other] == GAP:
             other += step
@@ -123,9 +152,10 @@ class Placement:
             word, frame = self.word[other], (self.start if step > 0 else self.stop)[other]
         else:
             word, frame = self.last if step > 0 else (self.first.word - 1, self.first.frame)
-        if other == item + step and word == self.word[item] + step:
-            return -1
-        return abs(int(frame - (self.stop if step > 0 else self.start)[item]))
+        unsaid = abs(int(word - self.word[item])) - 1
+        if other == item + step and not unsaid:
+            return None
+        return _Fault(abs(int(frame - (self.stop if step > 0 else self.start)[item])), unsaid)
 
 
 def joined(parts: Sequence[Placement]) -> Placement:

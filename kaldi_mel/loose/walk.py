@@ -5,6 +5,7 @@ and wary search finds the words that are sure, a window at a time. Wider ones th
 between those.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,15 +13,18 @@ import numpy as np
 from kaldi_mel.loose.graph import LooseSearch, Reach
 from kaldi_mel.loose.placement import GAP, Placement, Point, joined
 from kaldi_mel.model.arrays import Ints
+from kaldi_mel.search.scores import Run
 
 _NARROW = Reach(70, is_wary=True, skip=3)
 _FAR = Reach(120, is_wary=True, stride=4)
+_PROBE = Reach(50, is_wary=True, stride=8)
 _WIDE = Reach(500, is_wary=False)
 _BOUNDED = Reach(200, is_wary=False, skip=3)
 _WINDOW = 6000  # frames
 _FASTEST = 16  # frames a word, which nobody keeps up
 _AT_ONCE = 750  # words that one search looks through for a lost place
 _MANY = 20  # words; where more are missing, the narrow search may have lost its place
+_EDGE = 1000  # frames at each end of a long gap, which may yet hold words
 _MOST_CELLS = 2 * 10**7  # frames times words, beyond which a wide search takes too long
 
 
@@ -32,7 +36,7 @@ def place_sure_words(search: LooseSearch) -> Placement:
         if len(anchors := found.anchors()):
             parts.append(found.between(at, found.after(anchors[-1])))
         else:
-            parts.append(_from_anchor_to_anchor(search, at, _next_anchor(search, at, end)))
+            parts += _up_to_anchor(search, at, _next_anchor(search, at, end))
         at = parts[-1].last
     if at != end:
         parts.append(search.search(at, end, _NARROW, words=_likely_words(at, end)))
@@ -50,7 +54,7 @@ def mend(search: LooseSearch, last: Placement) -> Placement:
 
 def _stretches(found: Placement) -> list[Placement]:
     """It is cut wherever two trusted words stand on each side."""
-    trusted = found.trusted(beside_any_fault=True)
+    trusted = found.trusted()
     firm = np.flatnonzero(trusted[:-3] & trusted[1:-2] & trusted[2:-1] & trusted[3:]) + 1
     ends = firm[(np.diff(firm, prepend=-2) > 1) | (np.diff(firm, append=-2) != 1)]
     points = [found.first, *map(found.after, ends.tolist()), found.last]
@@ -75,10 +79,21 @@ def _next_anchor(search: LooseSearch, at: Point, end: Point) -> Point:
         for word in range(at.word, min(at.word + reach, end.word), _AT_ONCE):
             last = min(word + min(reach, _AT_ONCE) + _MANY, end.word)
             stop = Point(last, frame + _WINDOW // 2)
-            found = search.search(Point(word, frame), stop, _FAR, is_cut=True)
+            found = search.search(Point(word, frame), stop, _PROBE, is_cut=True)
             if len(anchors := found.anchors()):
                 return found.after(anchors[0])
     return end
+
+
+def _up_to_anchor(search: LooseSearch, first: Point, anchor: Point) -> list[Placement]:
+    """The words just before the anchor are found first, which leaves few for a long gap."""
+    if (frame := anchor.frame - 3 * _WINDOW // 2) > first.frame:
+        word = max(first.word, anchor.word - (anchor.frame - frame) // _FASTEST)
+        tail = _from_anchor_to_anchor(search, Point(word, frame), anchor)
+        if len(anchors := tail.anchors()):
+            point = tail.after(anchors[0])
+            return [_from_anchor_to_anchor(search, first, point), tail.between(point, anchor)]
+    return [_from_anchor_to_anchor(search, first, anchor)]
 
 
 def _from_anchor_to_anchor(search: LooseSearch, first: Point, last: Point) -> Placement:
@@ -88,10 +103,34 @@ def _from_anchor_to_anchor(search: LooseSearch, first: Point, last: Point) -> Pl
 
 
 def _mended(search: LooseSearch, part: Placement) -> Placement:
-    words = _likely_words(part.first, part.last)
-    if len(words) * (part.last.frame - part.first.frame) <= _MOST_CELLS:
-        return search.search(part.first, part.last, _WIDE, words=words)
-    return search.search(part.first, part.last, _BOUNDED, words=words)
+    words, lengths = (
+        _likely_words(part.first, part.last),
+        (part.stop - part.start) * (part.word == GAP),
+    )
+    is_sure = len(words) - np.count_nonzero(part.word != GAP) <= _MANY // 2
+    if is_sure and lengths.max(initial=0) > 3 * _EDGE:
+        return _around_gap(search, part, int(lengths.argmax()))
+    is_small = len(words) * (part.last.frame - part.first.frame) <= _MOST_CELLS
+    return search.search(part.first, part.last, _WIDE if is_small else _BOUNDED, words=words)
+
+
+def _around_gap(search: LooseSearch, part: Placement, item: int) -> Placement:
+    """Mends without the inside of a long gap, in which a search has already found no words."""
+    cut, size = int(part.start[item]) + _EDGE, int(part.stop[item] - part.start[item]) - 2 * _EDGE
+
+    def run(rows: slice) -> Run:
+        halves = search.run(slice(rows.start, cut)), search.run(slice(cut + size, rows.stop + size))
+        muted = [np.zeros(len(own), bool) if own.muted is None else own.muted for own in halves]
+        frames = np.concatenate([own.frames for own in halves])
+        return Run(halves[0].gmms, frames, np.concatenate(muted))
+
+    last = Point(part.last.word, part.last.frame - size)
+    found = replace(search, run=run).search(part.first, last, _WIDE)
+    across = (found.start < cut) & (found.stop > cut)
+    if not np.any(found.word[across] == GAP):
+        return search.search(part.first, part.last, _BOUNDED)
+    start, stop = (own + size * (own >= cut) for own in (found.start, found.stop))
+    return replace(found, last=part.last, start=start, stop=stop)
 
 
 def _likely_words(first: Point, last: Point) -> Ints:
