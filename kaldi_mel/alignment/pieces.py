@@ -51,9 +51,11 @@ class Placed:
         """Whether it is aligned as it stands."""
         return self.placement is None or (self.is_exact and self.features.length <= _LONGEST)
 
-    @property
+    @cached_property
     def unsaid(self) -> Ints:
         """The numbers of the words that were not said."""
+        if self.is_exact:
+            return np.arange(0)
         return np.setdiff1d(np.arange(len(self.words)), self.tier[0])
 
     @cached_property

@@ -12,6 +12,7 @@ import numpy as np
 from kaldi_mel.loose.placement import GAP, Placement
 
 SKIP = 3.0  # for each word that is skipped
+BEST_PDF = 7.0  # a frame, by which the best pdf usually beats the best context-independent state
 _MARGIN = 2.5  # a frame; wrong words seldom beat a gap by this much
 # Neighbouring frames repeat each other, so a probability must weigh this many times its logarithm.
 _WEIGHT = 35.0
@@ -24,6 +25,7 @@ class Costs:
         4.5  # a frame of a gap scores this much under the best context-independent state
     )
     fault: float = 100.0  # to begin a gap, or to skip words
+    one_word: float = math.inf  # to skip one word alone, where that is known to be frequent
 
     @property
     def wary_filler(self) -> float:
@@ -62,6 +64,6 @@ def with_fault_rate(costs: Costs, found: Sequence[Placement]) -> Costs:
     """
     faults = max(sum(own.faults for own in found) - 1, 0) + _PRIOR_FAULTS
     words = sum(int((own.word != GAP).sum()) for own in found) + _PRIOR_WORDS
-    return replace(
-        costs, fault=_WEIGHT * costs.filler / Costs.filler * math.log(2 + words / faults)
-    )
+    weight = _WEIGHT * costs.filler / Costs.filler
+    fault = weight * math.log(2 + words / faults)
+    return replace(costs, fault=fault, one_word=fault - weight)

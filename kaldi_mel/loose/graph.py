@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kaldi_mel.loose.costs import SKIP, Costs
-from kaldi_mel.loose.placement import GAP, Placement, Point
+from kaldi_mel.loose.costs import BEST_PDF, SKIP, Costs
+from kaldi_mel.loose.placement import GAP, LONGEST_WORD, Placement, Point
 from kaldi_mel.model.arrays import Bools, Floats, Ints
 from kaldi_mel.model.fst import Fst
 from kaldi_mel.model.gmm import Gmms, expand_frames
@@ -97,12 +97,14 @@ class LooseSearch:
         run, scale = self.run(slice(first.frame, last.frame)), self.aligner.scale
         costs, (speech, pause) = self.costs, self.background.scores(run)
         filler = speech - (costs.wary_filler if reach.is_wary else costs.filler)
+        if not reach.is_wary:  # some pdf may fit a noise far better than any such state does
+            filler = np.maximum(filler, _best_pdf(run) - BEST_PDF - costs.filler)
         if is_cut:  # a path can end only between words, so a gap draws them all there
             filler[-_LAST_FRAMES:] += 4 * costs.fault / _LAST_FRAMES
         run = replace(run, extra=np.maximum(filler, pause)[:, None])
         skip = reach.skip or min(SKIP, reach.beam / 2 / max(len(words), 1))
         ids = np.array([self.words[word] for word in words.tolist()], dtype=np.int64)
-        acceptor = _acceptor(ids, scale * costs.fault, scale * skip, reach)
+        acceptor = _acceptor(ids, scale * costs.fault, scale * skip, scale * costs.one_word, reach)
         graph = self.aligner.compile_acceptor(acceptor, [""] * len(acceptor.source))
         if (path := self.aligner.best_path(graph, run, scale * (reach.beam + costs.fault))) is None:
             if reach.is_wary and not is_cut:
@@ -136,9 +138,16 @@ class LooseSearch:
         sounds = np.where(path.ids > 0, ~self.background.is_pause[path.ids], loud)
         word, start, stop = _items(path, words, sounds)
         sums = np.append(0, lead.cumsum(dtype=float))
-        leads = np.where(word == GAP, 0, sums[stop] - sums[start])
+        leads = np.where((word == GAP) | (stop - start > LONGEST_WORD), 0, sums[stop] - sums[start])
         fits = np.diff(sums[np.concatenate([[0], stop[:-1], [len(run)]])])[: len(word)]
         return Placement(first, last, word, first.frame + start, first.frame + stop, leads, fits)
+
+
+def _best_pdf(run: Run) -> Floats:
+    """Its score in each frame, shape (frames,)."""
+    blocks = (run[start : start + _BLOCK_FRAMES] for start in range(0, len(run), _BLOCK_FRAMES))
+    best = np.concatenate([block.matrix().max(axis=1) for block in blocks])
+    return best if run.muted is None else np.where(run.muted, -np.inf, best)
 
 
 def unplaced(first: Point, last: Point) -> Placement:
@@ -147,7 +156,7 @@ def unplaced(first: Point, last: Point) -> Placement:
     return Placement(first, last, np.array([GAP]), *frames, np.zeros(1), np.full(1, -np.inf))
 
 
-def _acceptor(words: Ints, fault: float, skip: float, reach: Reach) -> Fst:
+def _acceptor(words: Ints, fault: float, skip: float, one_word: float, reach: Reach) -> Fst:
     """Before each word lie three states: on the transcript, in a gap, and in a skip.
 
     The first arcs are the words', and the next ones begin the gaps.
@@ -163,6 +172,8 @@ def _acceptor(words: Ints, fault: float, skip: float, reach: Reach) -> Fst:
         (skipping[1:-1], skipping[2:], 0, skip),
         (skipping[:0:-1][:: reach.stride], on[:0:-1][:: reach.stride], 0, 0.0),
     ]
+    if one_word < fault:
+        kinds.append((on[:-1], on[1:], BREAK, one_word))
     columns = zip(*(np.broadcast_arrays(*kind) for kind in kinds), strict=True)
     source, target, label, cost = map(np.concatenate, columns)
     finals = np.full(3 * size, np.inf)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ GAP = -1  # stands for a word where the transcript has none
 _ANCHOR_WORDS = 16  # more than a sentence, which a speaker may well repeat
 _ANCHOR_SPAN = 22  # words of the transcript that they may be spread over
 _EVIDENCE = 50.0  # nats, which stand between a trusted word and any fault of the transcript
+LONGEST_WORD = 250  # frames; a longer one has most likely spread over a steady noise
+_SCATTER = 4.0  # nats a frame; right words seldom lead by this much less than is usual
 _LONG_GAP = 100  # frames; the words beside a longer gap may belong on its other side
 
 
@@ -96,16 +99,25 @@ class Placement:
 
     def trusted(self) -> Bools:
         """The words with enough evidence between them and any fault. Shape (items,)."""
-        return self._supported(0, _EVIDENCE)
+        return self._supported(self.lead, 0, _EVIDENCE)
 
     def sure(self) -> Bools:
         """The words that cannot belong on the other side of a long gap. Shape (items,)."""
-        return self._supported(_LONG_GAP, 2 * _EVIDENCE)
+        return self._supported(self._clear_lead, _LONG_GAP, 2 * _EVIDENCE) & (
+            self.stop - self.start <= LONGEST_WORD
+        )
 
-    def _supported(self, least_frames: int, evidence: float) -> Bools:
+    @cached_property
+    def _clear_lead(self) -> Floats:
+        """Where the model fits well, a word must come near the others to be more than chance."""
+        frames = np.where(self.word == GAP, 0, self.stop - self.start)
+        usual = float(self.lead.sum() / max(frames.sum(), 1))
+        return self.lead - max(usual - _SCATTER, 0) * frames
+
+    def _supported(self, leads: Floats, least_frames: int, evidence: float) -> Bools:
         found = np.zeros(len(self.word), dtype=bool)
         for run in self.runs():
-            lead, faults = self.lead[run], self._faults_around(run)
+            lead, faults = leads[run], self._faults_around(run)
             found[run] = not any(faults) or lead.sum() >= _EVIDENCE
             for fault, step in zip(faults, (1, -1), strict=True):
                 if fault and fault.frames >= least_frames:
@@ -123,22 +135,18 @@ class Placement:
             faults = self._faults_around(run) if run else (None, None)
             is_long = [bool(fault and fault.frames >= _LONG_GAP) for fault in faults]
             has_unsaid |= bool(faults[0] and faults[0].words)
-            if run and all(faults) and any(is_long) and self._evidence(run) < 3 * _EVIDENCE:
+            if run and all(faults) and any(is_long) and self._clear_lead[run].sum() < _EVIDENCE:
                 weak.append(run)
                 has_unsaid |= bool(faults[1] and faults[1].words)
                 continue
-            for own in weak if has_unsaid else ():
+            for own in weak if has_unsaid or len(weak) > 1 else ():
                 word[own] = GAP
             weak, has_unsaid = [], False
             for fault, long, step in zip(faults, is_long, (1, -1), strict=True):
                 if run and long and fault and fault.words:
-                    lead = np.append(0, self.lead[run][::step].cumsum())
+                    lead = np.append(0, self._clear_lead[run][::step].cumsum())
                     word[run][::step][: lead.argmin()] = GAP
         return replace(self, word=word, lead=np.where(word == GAP, 0, self.lead))
-
-    def _evidence(self, run: slice) -> float:
-        """One word proves little, however well it fits: it may lie on a long noise."""
-        return float(self.lead[run].clip(max=_EVIDENCE).sum())
 
     def _faults_around(self, run: slice) -> tuple[_Fault | None, _Fault | None]:
         return self._fault(run.start, -1), self._fault(run.stop - 1, 1)
