@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from kaldi_mel.corpus.alignments import Alignments
+from kaldi_mel.corpus.spool import Spool
 from kaldi_mel.decoding.passes import Pass
 from kaldi_mel.errors import Reason, UnusableUtteranceError
-from kaldi_mel.formats.spool import Spool
 from kaldi_mel.model.arrays import Ints
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from kaldi_mel.corpus.spool import Spool
 from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.formats.archive import read_alignment, read_archive
 from kaldi_mel.formats.files import read_bytes
 from kaldi_mel.formats.matrix import read_matrix
-from kaldi_mel.formats.spool import Spool
 from kaldi_mel.formats.text import nfc, read_text
 from kaldi_mel.formats.tree import parse_tree, tree_bytes
 from kaldi_mel.model.arrays import Floats, Ints

@@ -11,10 +11,10 @@ import numpy as np
 
 from kaldi_mel.console import log
 from kaldi_mel.corpus.speakers import Data, Speaker, Utterance
+from kaldi_mel.corpus.spool import Spool
 from kaldi_mel.errors import Fault, KaldiMelError, UnusableUtteranceError
 from kaldi_mel.features.pipeline import MAX_VALUE, FeatureSpec, cmvn_stats, usable
 from kaldi_mel.features.silence import fill_silence, without_silence
-from kaldi_mel.formats.spool import Spool
 from kaldi_mel.model.arrays import Bools, Floats
 
 # How many of a speaker's frames stay in memory. The rest are read again, or wait in a file.

@@ -8,8 +8,8 @@ from typing import Any, TypeVar, cast, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from kaldi_mel.corpus.spool import Spool
 from kaldi_mel.errors import Fault, Reason, UnusableUtteranceError
-from kaldi_mel.formats.spool import Spool
 from kaldi_mel.model.arrays import Bools, Floats, Ints, affine
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.search.scores import Run, Scores

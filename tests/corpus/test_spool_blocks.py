@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kaldi_mel.formats.spool import Spool
+from kaldi_mel.corpus.spool import Spool
 
 
 @pytest.mark.parametrize("room", [0, 4, 10, 99])
