@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kaldi_mel.console import log
+from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.data import Data
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.lexicon.names import find_model
@@ -77,8 +77,8 @@ def _check_speakers(results: Results, data: Data) -> None:
         )
     if missing:
         log.warning(
-            "%d speakers, such as %s, were not adapted to and get the source model",
-            len(missing),
+            "%s not adapted to and will get the source model, such as %s",
+            counted(len(missing), "speaker", "were"),
             missing[0],
         )
 
@@ -87,8 +87,8 @@ def warn_of_overruled(model: Model, given: dict[str, Floats], names: list[str]) 
     """An adapted model comes with its own transform, which `--transform-dir` should not change."""
     if given and model.results and (own := sum(map(model.has_own, names))):
         log.warning(
-            "--transform-dir has no effect on %d speakers: their models in %s bring their own transforms",
-            own,
+            "--transform-dir has no effect on %s: the models in %s bring their own transforms",
+            counted(own, "speaker"),
             model.path,
         )
     elif (expected := model.transform) is not None and not all(

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from kaldi_mel.console import log
+from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.data import Data, Utterance
 from kaldi_mel.corpus.loading import SpeakerFeatures
 from kaldi_mel.errors import Fault, KaldiMelError, Reason, UnusableUtteranceError
@@ -27,9 +27,9 @@ def check_corpus(
     lang = search.lang if isinstance(search, Transcripts) and not alignments else None
     if data.unassigned:
         log.warning(
-            "%s: %d utterances have no speaker and are skipped, such as %s",
+            "%s: %s no speaker and will be skipped, such as %s",
             data.path,
-            len(data.unassigned),
+            counted(len(data.unassigned), "utterance", "have"),
             data.unassigned[0],
         )
     usable, tried_slow = list[tuple[str, Utterance]](), False

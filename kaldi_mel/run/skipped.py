@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from kaldi_mel.console import log
+from kaldi_mel.console import counted, log
 from kaldi_mel.corpus.data import Data
 from kaldi_mel.errors import Fault, KaldiMelError, Reason
 from kaldi_mel.formats.tsv import write_tsv
@@ -49,5 +49,7 @@ def write_unknown_words(folder: Path, shown: Path, parts: Iterable[Mapping[str, 
         rows = ({"word": word, "count": count} for word, count in unknown.most_common())
         write_tsv(folder / "unknown_words.tsv", ("word", "count"), rows)
         log.warning(
-            "%d words are not in the lexicon: see %s", unknown.total(), shown / "unknown_words.tsv"
+            "%s not in the lexicon: see %s",
+            counted(unknown.total(), "word", "are"),
+            shown / "unknown_words.tsv",
         )

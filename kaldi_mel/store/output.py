@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from kaldi_mel.console import log
+from kaldi_mel.console import counted, log
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.files import PARTIAL, partial_name, write_file
 from kaldi_mel.formats.text import nfc
@@ -100,7 +100,7 @@ class Output:
         swap(self.path, self.staged, leaving, [*new, LEDGER, MANIFEST])
         self.abandon()
         if aside:
-            log.warning("%d files of the earlier run were moved to %s", len(aside), shelf)
+            log.warning("moved %s of the earlier run to %s", counted(len(aside), "file"), shelf)
 
     def _has(self, name: str) -> bool:
         return os.path.lexists(self.path / name)
