@@ -6,7 +6,7 @@ These are calls within one process, which has read the model and the graph alrea
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import soundfile
@@ -19,7 +19,8 @@ from kaldi_mel.formats.archive import ScpSource
 
 COLUMNS = ("row", "speech", "measure", "figure")
 T = TypeVar("T")
-_SEARCH = {"beam": 13, "max_active": 2500, "acoustic_scale": 0.04}  # the test bed's protocol
+# The test bed's protocol.
+_SEARCH: dict[str, Any] = {"beam": 13, "max_active": 2500, "acoustic_scale": 0.04}
 _CHUNK = 0.1  # seconds
 
 
@@ -29,12 +30,14 @@ def _clocked(call: Callable[[], T]) -> tuple[T, float]:
     return call(), time.process_time() - start
 
 
-def _listen(bed: Bed, model: AdaptedModel, samples: np.ndarray, rate: int) -> tuple[float, list]:
+def _listen(
+    bed: Bed, model: AdaptedModel, samples: np.ndarray, rate: int
+) -> tuple[float, list[float]]:
     """The CPU seconds in all, and those of each chunk that ended an utterance.
 
     The partial words are asked for after every chunk, as a display would.
     """
-    stream, size, ends = model.stream(bed.graph, rate), round(_CHUNK * rate), []
+    stream, size, ends = model.stream(bed.graph, rate), round(_CHUNK * rate), list[float]()
     start = time.process_time()
     for at in range(0, len(samples), size):
         found, seconds = _clocked(partial(stream.accept, samples[at : at + size]))
@@ -46,7 +49,7 @@ def _listen(bed: Bed, model: AdaptedModel, samples: np.ndarray, rate: int) -> tu
 
 def _stream(name: str, adapts: bool, bed: Bed) -> Iterator[list[str]]:
     """Each speaker's later recordings end to end, perhaps after adapting on the earlier ones."""
-    speech, cpu, ends = 0.0, 0.0, []
+    speech, cpu, ends = 0.0, 0.0, list[float]()
     if not (folders := sorted(bed.root.glob("audio/*/"))[: bed.speakers]):
         raise BenchmarkError(f"{bed.root}: expected folders of recordings in audio/, found none.")
     for folder in folders:

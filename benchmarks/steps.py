@@ -46,7 +46,7 @@ def _step(bed: Bed, name: str, *words: object) -> Cost:
 
 
 def _beside(
-    bed: Bed, row: str, sample: Sample, ours: list[object], stock: str, words: list[object]
+    bed: Bed, row: str, sample: Sample, ours: list[str], stock: str, words: list[object]
 ) -> Iterator[list[str]]:
     sides = [partial(_step, bed, *ours, *words), partial(_step, bed, stock, *words)]
     cost, other = medians(sides, bed.settings.runs)
@@ -64,7 +64,7 @@ def _align_lats(bed: Bed) -> Iterator[list[str]]:
 def _decode_adapt(bed: Bed) -> Iterator[list[str]]:
     sample = bed.sample(bed.talkers("learners_adult_eval", aligned=False))
     words: list[object] = [*_DECODING, "tri3b/graph_learners", sample.path]
-    ours: list[object] = ["mel_decode", "--adapt", "true"]
+    ours = ["mel_decode", "--adapt", "true"]
     return _beside(bed, "decode-adapt", sample, ours, "decode_fmllr", words)
 
 
