@@ -89,6 +89,10 @@ class Placed:
                 pieces += self._spoken(found, items, start, stop)
         return pieces
 
+    @property
+    def trusted_words(self) -> int:
+        return len(self.words) if self.placement is None else int(self.placement.trusted().sum())
+
     def trusted(self) -> list[UtteranceFeatures]:
         """The stretches to adapt on."""
         if (found := self.placement) is None or self.is_exact:

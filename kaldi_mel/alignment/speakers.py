@@ -27,7 +27,7 @@ from kaldi_mel.speaker.searches import Transcripts
 from kaldi_mel.speaker.variants import with_variants
 
 _MOST_PASSES = 2  # by default; on TIMIT a third costs a quarter more and gains nothing
-_PLACING_PASSES = 1  # of adapting, where a transcript has faults
+_ENOUGH = 0.5  # share of the words
 _GAP_FRAMES = 30_000  # of a gap that are aligned at once
 
 
@@ -170,8 +170,9 @@ class Passes:
         def place(last: list[Placed], ready: Ready) -> list[Placed]:
             return self._placed(data, ready.gmms, ready.space, last)
 
-        # A better model finds more words to trust. An exact transcript has no more to give.
-        passes = 1 if all(one.is_exact for one in placed) else _PLACING_PASSES
+        # Where few words can be trusted, a better model finds more, and is adapted again on those.
+        words = sum(len(one.words) for one in placed)
+        passes = 1 if sum(one.trusted_words for one in placed) >= _ENOUGH * words else 2
         placed = alternate(placed, partial(self._adapted, first), place, passes)
         ready = self._adapted(first, placed)
         return replace(ready, placed=place(placed, ready))

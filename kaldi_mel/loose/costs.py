@@ -12,7 +12,7 @@ import numpy as np
 from kaldi_mel.loose.placement import GAP, Placement
 
 SKIP = 3.0  # for each word that is skipped
-BEST_PDF = 7.0  # a frame, by which the best pdf usually beats the best context-independent state
+BEST_PDF = 8.5  # a frame, by which the best pdf seldom beats the best context-independent state
 _MARGIN = 2.5  # a frame; wrong words seldom beat a gap by this much
 # Neighbouring frames repeat each other, so a probability must weigh this many times its logarithm.
 _WEIGHT = 35.0

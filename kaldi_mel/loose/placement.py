@@ -135,7 +135,7 @@ class Placement:
             faults = self._faults_around(run) if run else (None, None)
             is_long = [bool(fault and fault.frames >= _LONG_GAP) for fault in faults]
             has_unsaid |= bool(faults[0] and faults[0].words)
-            if run and all(faults) and any(is_long) and self._clear_lead[run].sum() < _EVIDENCE:
+            if run and all(faults) and any(is_long) and self._clear_lead[run].sum() < 2 * _EVIDENCE:
                 weak.append(run)
                 has_unsaid |= bool(faults[1] and faults[1].words)
                 continue
