@@ -43,7 +43,9 @@ def cut_at_turns(jobs: Jobs, passes: Passes) -> tuple[Data, list[Stretch]]:
     for speaker in data.speakers:
         own[speaker.name] += [u for u in speaker.utterances if u.recording not in cuts]
     for key, cut in cuts.items():
-        files[key] = replace(files[key], speakers=files[key].turn_speakers, turn_speakers={})
+        heard = {name for name, _ in cut.utterances}
+        names = {name: shown for name, shown in files[key].turn_speakers.items() if name in heard}
+        files[key] = replace(files[key], speakers=names, turn_speakers={})
         for name, utterance in cut.utterances:
             own[name].append(utterance)
     speakers = [

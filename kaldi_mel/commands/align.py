@@ -113,7 +113,7 @@ def align(
     is_exact = for_kaldi if transcripts.exact is None else transcripts.exact
     tree = hierarchy_for(system, lexicon) if system.is_sat and not plan else None
     passes = Passes(model, search, plan, tree, refinement.phone_set, is_exact)
-    check_corpus(corpus, search)
+    check_corpus(corpus, search, cuts_turns=True)
     given = input_paths(data, lang, model_dir, boundaries, choice, hierarchy, words, inputs)
     reserved = (*_RESERVED, *LATTICE_FILES) if lattices.lattices else _RESERVED
     with open_output(ali_dir, "align", reserved, given, set_aside=earlier.set_aside) as output:

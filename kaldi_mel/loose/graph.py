@@ -63,14 +63,14 @@ class LooseSearch:
     run: Callable[[slice], Run]
     costs: Costs = field(default_factory=Costs)
 
-    def forced_distances(self, *, backwards: bool) -> Floats:
+    def forced_distances(self) -> Floats:
         """How far each frame of sound lies under the best state, if every word is demanded.
 
-        Only the start of a long utterance is tried. With `backwards`, the words are in wrong places.
+        Only the start of a long utterance is tried.
         """
         run, is_cut = self.run(slice(_FORCED_FRAMES)), self.frames > _FORCED_FRAMES
         words = self.words[: _FORCED_FRAMES // 10] if is_cut else self.words
-        acceptor = linear_acceptor(words[::-1] if backwards else words)
+        acceptor = linear_acceptor(words)
         if is_cut:
             acceptor.finals[:] = 0
         graph = self.aligner.compile_acceptor(acceptor, [""] * len(words))

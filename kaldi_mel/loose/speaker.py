@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from kaldi_mel.loose.costs import Costs, for_filler, merit, usual_distance, with_fault_rate
+from kaldi_mel.loose.costs import Costs, for_filler, merit, with_fault_rate
+from kaldi_mel.loose.fit import share_found, speaker_distance
 from kaldi_mel.loose.graph import LooseSearch
-from kaldi_mel.loose.placement import GAP, Placement, joined
+from kaldi_mel.loose.placement import Placement
 from kaldi_mel.loose.walk import mend, place_sure_words
 
-_LEAST_FOUND = 0.4  # share; where less is found, those words are no fair sample
 _MOST_FORCED = 30_000  # frames of an utterance that is also tried as exact
-_SAMPLE = 10  # utterances
-_STRETCH = 150  # frames of sound
+_FEW = 0.25  # share of the words, and of the sound
+_FAR_BETTER = 2.5  # nats a frame
 _HARMLESS = 1.0  # nats a frame
 
 
@@ -26,10 +24,7 @@ def place_all(searches: Sequence[LooseSearch]) -> tuple[list[Placement], Costs]:
     costs, found = Costs(), [place_sure_words(search) for search in searches]
     if all(own.is_exact for own in found):
         return found, costs
-    usual = usual_distance(found, costs)
-    if _share_found(found) < _LEAST_FOUND:
-        usual = _forced_distance(searches)
-    if usual > _HARMLESS:
+    if (usual := speaker_distance(searches, found)) > _HARMLESS:
         costs = for_filler(usual + Costs.filler)
         found = [place_sure_words(replace(search, costs=costs)) for search in searches]
     found = _mended(searches, found, costs)
@@ -44,7 +39,16 @@ def _or_exact(search: LooseSearch, found: Placement) -> Placement:
     if found.is_exact or search.frames > _MOST_FORCED or not (forced := search.forced()):
         return found
     gain = merit(found, search.costs) - merit(forced, search.costs)
-    return found if gain > search.costs.fault else forced
+    if gain <= search.costs.fault:
+        return forced
+    if share_found([found]) < _FEW:  # a sentence may fit poorly, and yet far better than others
+        wrong, frames = (
+            replace(search, words=search.words[::-1]).forced(),
+            forced.stop - forced.start,
+        )
+        if wrong and forced.fit.sum() - wrong.fit.sum() > _FAR_BETTER * frames.sum():
+            return forced
+    return found
 
 
 def place_all_again(
@@ -61,26 +65,3 @@ def _mended(
         own if own.is_exact else mend(replace(search, costs=costs), own)
         for search, own in zip(searches, last, strict=True)
     ]
-
-
-def _share_found(found: Sequence[Placement]) -> float:
-    """Of the words or of the sound, whichever is greater."""
-    whole = joined(found)
-    lengths, said = whole.stop - whole.start, whole.word != GAP
-    words = sum(own.last.word for own in found)
-    return float(max(said.sum() / words, lengths[said].sum() / max(lengths.sum(), 1)))
-
-
-def _forced_distance(searches: Sequence[LooseSearch]) -> float:
-    """How far right words lie under the best state. It is 0 if wrong ones fit as well.
-
-    Faults spoil some stretches of a forced alignment, so only the better ones count.
-    """
-    sample, figures = searches[:: -(-len(searches) // _SAMPLE)], []
-    for backwards in (False, True):
-        distances = np.concatenate([one.forced_distances(backwards=backwards) for one in sample])
-        stretches = np.array_split(distances, len(distances) // _STRETCH + 1)
-        figures.append(
-            np.quantile([own.mean() for own in stretches], 1 / 3) if len(distances) else np.inf
-        )
-    return float(figures[0]) if figures[0] < figures[1] - _HARMLESS else 0.0

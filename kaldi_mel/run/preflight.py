@@ -17,7 +17,7 @@ _SAMPLED_UTTERANCES = 1000  # are plenty to tell that
 
 
 def check_corpus(
-    corpus: Corpus, search: LabelSource, *, thorough: bool = False
+    corpus: Corpus, search: LabelSource, *, thorough: bool = False, cuts_turns: bool = False
 ) -> dict[str, Reason]:
     """Reads features and matches them with their labels. Returns the unusable utterances.
 
@@ -25,6 +25,13 @@ def check_corpus(
     """
     data, alignments = corpus.data, corpus.alignments
     lang = search.lang if isinstance(search, Transcripts) and not alignments else None
+    mixed = [file.transcript for file in data.files.values() if file.turn_speakers]
+    if mixed and not cuts_turns:
+        log.warning(
+            "%s: its turns have no exact times, so its speakers are taken for one.\n"
+            "`kaldi-mel align` gives each their own tiers, and its TextGrids can serve as transcripts.",
+            mixed[0],
+        )
     if data.unassigned:
         log.warning(
             "%s: %s no speaker and will be skipped, such as %s",

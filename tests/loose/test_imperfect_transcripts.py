@@ -114,7 +114,12 @@ def test_a_turn_that_nobody_says_is_listed(record, tmp_path):
     kaldi_mel.align(corpus, *SYSTEM, out := tmp_path / "out")
     [row] = listed(out, "words not said")
     assert (row["speaker"], row["line"], row["text"].split()) == ("Cy", "3", SAID[2])
-    assert tiers(out)["Cy - words"] == []
+    assert [name for name in tiers(out) if "words" in name] == ["Ann - words", "Bob - words"]
+
+
+def test_commands_that_do_not_cut_turns_say_so(run, record):
+    corpus, _ = record(["us-1", "us-2"], "Ann: {0}\nBob: {1}\n")
+    assert "are taken for one" in run("check", corpus, *SYSTEM).err
 
 
 def test_the_times_of_subtitles_may_be_seconds_off(record, tmp_path):
