@@ -8,6 +8,7 @@ import numpy as np
 from kaldi_mel.adapt.auto.warp import best_warps
 from kaldi_mel.adapt.fmllr import accumulate_fmllr, smoothed_fmllr
 from kaldi_mel.adapt.speech import Source, log_jacobian
+from kaldi_mel.assess.goodness import frame_measures
 from kaldi_mel.assess.said.edits import FrameScores
 from kaldi_mel.assess.said.inventory import Inventory
 from kaldi_mel.assess.said.judged import JudgedSpeaker, JudgedUtterance, judge_phones
@@ -67,14 +68,27 @@ def judge_speaker(
     labels: Labels, search: Transcripts, source: Source, inventory: Inventory
 ) -> JudgedSpeaker:
     """The labels hold enough speech. An utterance with no phone to judge is left out."""
+    speech, keys = labels.timed_speech(), [utterance.key for utterance in labels.used]
+    first = dict(
+        zip(keys, np.split(frame_measures(source, speech), speech.bounds[1:-1]), strict=True)
+    )
     labels, judged = normalised(labels, search, source), []
     lang = search.lang.for_speaker(labels.speaker.name)
     for utterance, found in alignments(labels, search, source):
+        if utterance.key not in first:  # it aligns only now, so it has no other score either
+            continue
         frames, spelling = labels.space.frames(utterance), spelling_of(lang, utterance)
         places = np.repeat(np.arange(len(spelling)), [len(words) for words in spelling])
         scores = frame_scores(source, utterance, frames)
         if phones := judge_phones(
-            inventory, source.hierarchy, scores, frames, found.ids, found.word, places
+            inventory,
+            source.hierarchy,
+            scores,
+            frames,
+            found.ids,
+            found.word,
+            places,
+            first[utterance.key],
         ):
             written = tuple((utterance.text or "").split())
             spelled = tuple(" ".join(words).casefold() for words in spelling)

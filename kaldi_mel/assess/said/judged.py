@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from kaldi_mel.assess.goodness import FRAME_MEASURES
 from kaldi_mel.assess.said.edits import (
     FrameScores,
     Piece,
@@ -24,6 +25,11 @@ _MOST_GAIN = 300.0  # nats either way, so that an impossible outcome is only a v
 _LOG_FLOOR = -40  # keeps slow denormal numbers out
 
 
+MEASURES = ("log_posterior", "log_rank", "best_rival", "median_rival", "dropping", "adding",
+            "best_rival_a_frame", "frame_posterior", "frame_log_posterior", "frame_ratio",
+            "log_frames", "pause_before", "pause_after", *FRAME_MEASURES)  # fmt: skip
+
+
 @dataclass(frozen=True, eq=False)
 class JudgedPhones:
     """The expected phones of speech, in order of time. Shapes are (phones,) unless stated."""
@@ -35,7 +41,7 @@ class JudgedPhones:
     aligned: Ints  # (phones, 2), the first frame and the end in the forced alignment
     outcome: Ints
     said: Ints  # (phones said, 2), the frames of each phone that the outcomes hold
-    measures: Floats  # (phones, measures); the first is the log-posterior of the phone as expected
+    measures: Floats  # (phones, measures), the `MEASURES`
     thirds: Floats  # (phones, 3 dim), the mean frame of each third of the phone
 
 
@@ -62,11 +68,13 @@ def judge_phones(
     ids: Ints,
     begun: Ints,
     places: Ints,
+    goodness: Floats,
 ) -> JudgedPhones | None:
     """One utterance's, or None if it holds no speech.
 
     `frames` has shape (frames, dim). `ids` and `begun`, shape (frames,), are the alignment's
     transition ids and words of the lexicon. `places` has each such word's place in the transcript.
+    `goodness`, shape (frames, 3), has the `frame_measures` of the voice before it was normalised.
     """
     pdfs, parts = inventory.transitions.table.pdf[ids], []
     for piece in pieces(inventory.string(ids, begun), scores):
@@ -79,6 +87,7 @@ def judge_phones(
             *_frame_measures(hierarchy, piece, pdfs[piece.frames[:-1]]),
             np.log(lengths),
             *_pauses(piece),
+            *_means(goodness, aligned[:, 0], aligned[:, 1]).T,
         ]
         parts.append(
             JudgedPhones(
@@ -102,11 +111,17 @@ def _joined(parts: Sequence[JudgedPhones]) -> JudgedPhones:
 
 def _thirds(frames: Floats, spans: Ints) -> Floats:
     """From `frames`, (frames, dim), and `spans`, (phones, 2), to shape (phones, 3 dim)."""
-    sums = np.cumsum(np.pad(frames[spans[0, 0] : spans[-1, 1]], ((1, 0), (0, 0))), 0, dtype=float)
-    edges = spans[:, :1] - spans[0, 0] + np.diff(spans) * np.arange(4) // 3
-    starts, ends = edges[:, :-1], np.maximum(edges[:, 1:], edges[:, :-1] + 1)
-    means = (sums[ends] - sums[starts]) / (ends - starts)[:, :, None]
+    edges = spans[:, :1] + np.diff(spans) * np.arange(4) // 3
+    means = _means(frames, edges[:, :-1], np.maximum(edges[:, 1:], edges[:, :-1] + 1))
     return np.array(means.reshape(len(spans), -1), dtype=np.float32)
+
+
+def _means(values: Floats, starts: Ints, ends: Ints) -> Floats:
+    """Of the rows of `values`, (frames, columns), in spans of any shape. Adds an axis of columns."""
+    first = starts.min()
+    sums = np.pad(values[first : ends.max()], ((1, 0), (0, 0))).cumsum(axis=0, dtype=float)
+    means: Floats = (sums[ends - first] - sums[starts - first]) / (ends - starts)[..., None]
+    return means
 
 
 def _gain_measures(

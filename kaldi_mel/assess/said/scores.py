@@ -6,11 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaldi_mel.assess.said.inventory import Inventory
-from kaldi_mel.assess.said.judged import JudgedSpeaker, JudgedUtterance
+from kaldi_mel.assess.said.judged import MEASURES, JudgedSpeaker, JudgedUtterance
 from kaldi_mel.assess.words import predicted, run_means
 from kaldi_mel.lexicon.variants.classes import Context, without_stress
 from kaldi_mel.model.arrays import Floats, Ints, offsets_of
 from kaldi_mel.model.prior import PhoneRatingModel
+
+# A weak speaker shows more in the share of very poor phones than in a mean. Round figures.
+_POOR = {"log_posterior": -2.0, "frame_log_posterior": -6.0}
+_POOR_EXCESS, _DRAWN_OUT = -2.5, 0.8  # against the phone's usual goodness and log duration
 
 RatedWord = list[tuple[str, float]]  # the phones that the raters expected, with their ratings
 
@@ -56,11 +60,15 @@ def phone_features(phones: MeasuredPhones, typical: Floats, directions: Floats) 
     """Each phone's own measures, their means over its word, utterance and speaker, and its place.
 
     `typical`, shape (groups, measures), holds each group's usual measures, and `directions` has
-    shape (groups, 3 dim + 1). Returns shape (phones, 4 measures + 12 + groups).
+    shape (groups, 3 dim + 1). Returns shape (phones, 4 measures + 32 + groups).
     """
     slopes = directions[phones.group]
     along = (slopes[:, :-1] * phones.thirds).sum(axis=1) + slopes[:, -1]
-    own = np.column_stack([phones.measures - typical[phones.group], along])
+    excess = phones.measures - typical[phones.group]
+    raw, over = (dict(zip(MEASURES, table.T, strict=True)) for table in (phones.measures, excess))
+    poor = [raw[name] < least for name, least in _POOR.items()]
+    poor += [over["goodness"] < _POOR_EXCESS, over["log_frames"] > _DRAWN_OUT]
+    own = np.column_stack([excess, along, *poor, over["log_frames"] ** 2])
     levels = (phones.word, phones.utterance)
     return np.column_stack(
         [
