@@ -2,7 +2,6 @@
 
 import compileall
 import itertools
-import os
 import shutil
 import sys
 from dataclasses import dataclass
@@ -66,12 +65,6 @@ class Bed:
     def run(self, *arguments: object) -> Cost:
         """Runs kaldi-mel. Its modules are compiled beforehand, as an installed package's are."""
         return measure([sys.executable, self._program, *arguments], self._environment)
-
-    def step(self, name: str, *arguments: object, folder: Path) -> Cost:
-        """Runs one of kaldi-mel's Kaldi steps in a recipe's folder."""
-        script = self._program.parent / "kaldi_mel" / "recipes" / name
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        return measure(["bash", script, *arguments], self._environment | {"PATH": path}, folder)
 
     @cached_property
     def _program(self) -> Path:

@@ -1,6 +1,5 @@
 """Kaldi's side of every row: its programs with their pipes, as its own steps run them."""
 
-import os
 import shlex
 import shutil
 from pathlib import Path
@@ -15,30 +14,10 @@ _HELPERS = ("apply-cmvn", "add-deltas", "ali-to-post", "weight-silence-post", "g
             "compile-train-graphs", "transform-feats")  # fmt: skip
 REGTREE_CLASSES, MIN_COUNT = 32, 500
 _BEST_TAU = 4
-STEP_OPTIONS = (
-    "--acwt",
-    0.04,
-    "--max-active",
-    2500,
-    "--lattice-beam",
-    4,
-)  # the test bed's protocol
 
 
 def has(program: str) -> bool:
     return all(shutil.which(name) for name in (program, *_HELPERS))
-
-
-def recipe_folder(bed: Bed) -> Path | None:
-    """A folder from which Kaldi's steps run, if `KALDI_ROOT` has them."""
-    recipe = Path(os.environ.get("KALDI_ROOT", ""), "egs", "wsj", "s5").absolute()
-    if not (has("gmm-latgen-faster") and (recipe / "steps").is_dir()):
-        return None
-    (folder := bed.fresh()).mkdir()
-    for name in ("steps", "utils"):
-        (folder / name).symlink_to(recipe / name)
-    (folder / "path.sh").write_text('export PATH="$PWD/utils:$PATH" LC_ALL=C\n')
-    return folder
 
 
 def _line(*words: object) -> str:

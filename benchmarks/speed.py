@@ -3,7 +3,6 @@
 Where the baseline's program is not on the PATH, the duration of the speech stands in for it.
 """
 
-import shutil
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -11,7 +10,7 @@ import soundfile
 
 from benchmarks import kaldi, mfa
 from benchmarks.bed import Bed
-from benchmarks.cost import BenchmarkError, Cost, measure, medians
+from benchmarks.cost import BenchmarkError, Cost, medians
 from benchmarks.inputs import Sample
 
 COLUMNS = ("row", "speakers", "speech", "CPU", "wall", "MB", "baseline", "CPU", "wall",
@@ -108,25 +107,6 @@ def _decode(bed: Bed) -> _Row:
     return _beside_kaldi(bed, "decode", sample, ours, "gmm-decode-faster", theirs)
 
 
-def _decode_adapt(bed: Bed) -> _Row:
-    """On `tri3b`, with the same options. Both sides write lattices, and neither scores them."""
-    sample = bed.sample(bed.talkers(_EVALUATION, aligned=False))
-    shutil.copytree(bed.root / "exp" / "tri3b", model := bed.fresh(), copy_function=shutil.copyfile)
-    model.chmod(0o755)
-    options = ("--nj", 1, "--skip-scoring", "true", *kaldi.STEP_OPTIONS)
-    folder, inputs = kaldi.recipe_folder(bed), (model / "graph_learners", sample.path)
-
-    def ours() -> Cost:
-        words = ("--adapt", "true", *bed.prior, *options, *inputs, model / bed.fresh().name)
-        return bed.step("mel_decode.sh", *words, folder=folder or bed.work)
-
-    def theirs() -> Cost:
-        words = ("steps/decode_fmllr.sh", *options, *inputs, model / bed.fresh().name)
-        return measure(words, folder=folder)
-
-    return _beside(bed, "decode-adapt", sample, ours, "`steps/decode_fmllr.sh`", folder and theirs)
-
-
 def _prepare(bed: Bed) -> _Row:
     sample = _sample(bed, "train")
     given = ("--data", sample.path, "--ali", sample.path)
@@ -146,7 +126,6 @@ def _two_jobs(bed: Bed) -> _Row:
 
 ROWS: dict[str, Callable[[Bed], _Row]] = {
     "decode": _decode,
-    "decode-adapt": _decode_adapt,
     "align-hours": partial(_align, "align-hours", _LEARNERS),
     "align": partial(_align, "align", _ADULTS),
     "adapt": _adapt,
