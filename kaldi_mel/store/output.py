@@ -100,7 +100,9 @@ class Output:
         swap(self.path, self.staged, leaving, [*new, LEDGER, MANIFEST])
         self.abandon()
         if aside:
-            log.warning("moved %s of the earlier run to %s", counted(len(aside), "file"), shelf)
+            log.warning(
+                "from the earlier run, %s moved to %s", counted(len(aside), "file", "were"), shelf
+            )
 
     def _has(self, name: str) -> bool:
         return os.path.lexists(self.path / name)

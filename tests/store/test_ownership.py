@@ -131,7 +131,8 @@ def test_a_rerun_into_a_directory_of_the_first_release_deletes_nothing(adapt, da
 
 def test_a_textgrid_corrected_after_the_first_release_wrote_it_stays(run, mono, data, tmp_path):
     run("align", data, LANG, mono, out := tmp_path / "ali")
-    for name in (LEDGER, "words.tsv", "phones.tsv", "utterances.tsv"):  # that release had none
+    later = ("words.tsv", "phones.tsv", "utterances.tsv", "recordings.tsv", "to_check.tsv")
+    for name in (LEDGER, *later):  # that release had none of these
         (out / name).unlink()
     grid, finished = put(out / "textgrids/us/us-1.TextGrid"), (out / "kaldi-mel.json").stat()
     os.utime(grid, (finished.st_atime, finished.st_mtime + 60))
