@@ -164,7 +164,8 @@ def align(
         if skipped:
             rows = ({"utterance": key, "reason": reason} for key, reason in skipped.items())
             write_tsv(staged / "skipped.tsv", ("utterance", "reason"), rows)
-            log.warning("%d utterances were skipped: see %s", len(skipped), ali_dir / "skipped.tsv")
+            count = counted(len(skipped), "utterance", "were")
+            log.warning("%s skipped: see %s", count, ali_dir / "skipped.tsv")
         write_made_files(output, lexicon)
         write_unknown_words(staged, ali_dir, [unknown])
         write_files(staged, {**system.side_files(), "final.mdl": system.files.read("final.mdl")})

@@ -116,7 +116,9 @@ class LooseSearch:
         """With every word demanded, and nothing else."""
         run, words = self.run(slice(None)), np.arange(len(self.words))
         graph = self.aligner.compile_acceptor(linear_acceptor(self.words), [""] * len(words))
-        if (path := self.aligner.best_path(graph, run, self.aligner.scale * _FORCED_BEAM)) is None:
+        beams = (self.aligner.scale * _FORCED_BEAM * wider for wider in (1, 5))
+        paths = (self.aligner.best_path(graph, run, beam) for beam in beams)
+        if (path := next(filter(None, paths), None)) is None:
             return None
         ends, speech = (Point(0, 0), Point(len(words), self.frames)), self.background.scores(run)[0]
         return self._placement(*ends, words, path, run, speech, np.zeros(len(run), dtype=bool))

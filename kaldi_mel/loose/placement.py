@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from kaldi_mel.model.arrays import Bools, Floats, Ints
 
 GAP = -1  # stands for a word where the transcript has none
-_ANCHOR_WORDS = 16  # more than a sentence, which a speaker may well repeat
+ANCHOR_WORDS = 16  # more than a sentence, which a speaker may well repeat
 _ANCHOR_SPAN = 22  # words of the transcript that they may be spread over
 _EVIDENCE = 50.0  # nats, which stand between a trusted word and any fault of the transcript
 LONGEST_WORD = 250  # frames; a longer one has most likely spread over a steady noise
@@ -85,14 +85,14 @@ class Placement:
     def anchors(self) -> Ints:
         """The items in the middle of so many fitting words that no other place is likely."""
         said = np.flatnonzero(self.word != GAP)
-        if len(said) < _ANCHOR_WORDS:
+        if len(said) < ANCHOR_WORDS:
             return said[:0]
-        items = sliding_window_view(said, _ANCHOR_WORDS)
+        items = sliding_window_view(said, ANCHOR_WORDS)
         spread = self.word[items[:, -1]] - self.word[items[:, 0]] + 1
-        gaps = items[:, -1] - items[:, 0] + 1 - _ANCHOR_WORDS
+        gaps = items[:, -1] - items[:, 0] + 1 - ANCHOR_WORDS
         # Each half must fit, or a repeated sentence could carry wrong words beside it.
         halves = self.lead[items].reshape(len(items), 2, -1).sum(axis=2).min(axis=1)
-        middle = items[:, _ANCHOR_WORDS // 2 - 1 : _ANCHOR_WORDS // 2 + 1]
+        middle = items[:, ANCHOR_WORDS // 2 - 1 : ANCHOR_WORDS // 2 + 1]
         is_inside = (np.diff(middle)[:, 0] == 1) & (np.diff(self.word[middle])[:, 0] == 1)
         fits = (spread + gaps <= _ANCHOR_SPAN) & (halves > 2 * _EVIDENCE)
         return np.extract(fits & is_inside, middle[:, 0])

@@ -9,9 +9,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from kaldi_mel.loose.graph import LooseSearch, Reach
-from kaldi_mel.loose.placement import GAP, Placement, Point, joined
+from kaldi_mel.loose.placement import ANCHOR_WORDS, GAP, Placement, Point, joined
 from kaldi_mel.model.arrays import Ints
 from kaldi_mel.search.scores import Run
 
@@ -81,8 +82,18 @@ def _next_anchor(search: LooseSearch, at: Point, end: Point) -> Point:
             stop = Point(last, frame + _WINDOW // 2)
             found = search.search(Point(word, frame), stop, _PROBE, is_cut=True)
             if len(anchors := found.anchors()):
-                return found.after(anchors[0])
+                return _earliest(search, found.after(anchors[0]), at.word)
     return end
+
+
+def _earliest(search: LooseSearch, anchor: Point, first: int) -> Point:
+    """Where a text is read several times, the anchor is in the next reading from word `first` on."""
+    low = max(anchor.word - ANCHOR_WORDS // 2, first)
+    words = np.array(search.words[first : anchor.word + ANCHOR_WORDS // 2])
+    windows = sliding_window_view(words, len(around := words[low - first :]))
+    return Point(
+        anchor.word - low + first + int((windows == around).all(axis=1).argmax()), anchor.frame
+    )
 
 
 def _up_to_anchor(search: LooseSearch, first: Point, anchor: Point) -> list[Placement]:
