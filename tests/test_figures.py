@@ -66,7 +66,7 @@ COLUMNS = {
 }  # fmt: skip
 NOT_MEASURED = {"The test bed"}  # its table counts speakers
 VERSIONS = {"0.1", "0.2", "-2.0", "3.4", "3.10", "3.11", "4.0", "5.5"}  # of programs and licences
-PUBLISHED = {"11.6", "8.4", "93.5", "0.54", "0.81"}  # by others; the page names each source
+PUBLISHED = {"11.6", "8.4", "93.5", "0.54", "0.61", "0.81"}  # by others; the page names each source
 
 
 class Cell(NamedTuple):
