@@ -11,11 +11,18 @@ from benchmarks.cost import ONE_THREAD, BenchmarkError, hardware
 
 os.environ.update(ONE_THREAD)  # before NumPy loads
 
-from benchmarks import compact, growth, live, speed, steps
+from benchmarks import compact, growth, interviews, live, speed, steps
 from benchmarks.bed import Bed, Settings
 from kaldi_mel.errors import KaldiMelError
 
-TABLES = {"speed": speed, "growth": growth, "compact": compact, "steps": steps, "live": live}
+TABLES = {
+    "speed": speed,
+    "growth": growth,
+    "compact": compact,
+    "steps": steps,
+    "live": live,
+    "interviews": interviews,
+}
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -100,7 +100,7 @@ class LooseSearch:
         if not reach.is_wary:  # some pdf may fit a noise far better than any such state does
             filler = np.maximum(filler, _best_pdf(run) - BEST_PDF - costs.filler)
         if is_cut:  # a path can end only between words, so a gap draws them all there
-            filler[-_LAST_FRAMES:] += 4 * costs.fault / _LAST_FRAMES
+            filler[-_LAST_FRAMES:] += 12 * costs.fault / _LAST_FRAMES
         run = replace(run, extra=np.maximum(filler, pause)[:, None])
         skip = reach.skip or min(SKIP, reach.beam / 2 / max(len(words), 1))
         ids = np.array([self.words[word] for word in words.tolist()], dtype=np.int64)
