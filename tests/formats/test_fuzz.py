@@ -16,7 +16,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from kaldi_mel.commands.info import info
 from kaldi_mel.corpus.data import read_data
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.features.mfcc import MfccSpec, mfcc_spec
@@ -39,6 +38,7 @@ from kaldi_mel.formats.text import parse_options, read_symbols, read_table, read
 from kaldi_mel.formats.textgrid import read_textgrid
 from kaldi_mel.formats.tree import parse_tree, tree_bytes
 from kaldi_mel.formats.tsv import read_tsv
+from kaldi_mel.inspection.paths import describe_path
 from kaldi_mel.model.profile import Profile
 from tests.builders import LANG, TINY, rewrite
 from tests.paths import GOLDEN
@@ -158,8 +158,8 @@ CASES = {
     "scp": (b"a data/feats.ark:8[1:5,0:3]\n", scp),
     "textgrid": (GRID, read_textgrid),
     "table": (b'a\tb\n"1\t2"\t\'=3\n', read_tsv),
-    "info on a model": (BINARY_MODEL, lambda path: list(info(path))),
-    "info on an archive": ((TINY / "CM3.ark").read_bytes(), lambda path: list(info(path))),
+    "info on a model": (BINARY_MODEL, lambda path: list(describe_path(path))),
+    "info on an archive": ((TINY / "CM3.ark").read_bytes(), lambda path: list(describe_path(path))),
 }
 
 
