@@ -16,7 +16,7 @@ _ANCHOR_SPAN = 22  # words of the transcript that they may be spread over
 _EVIDENCE = 50.0  # nats, which stand between a trusted word and any fault of the transcript
 LONGEST_WORD = 250  # frames; a longer one has most likely spread over a steady noise
 _SCATTER = 4.0  # nats a frame; right words seldom lead by this much less than is usual
-_LONG_GAP = 100  # frames; the words beside a longer gap may belong on its other side
+LONG_GAP = 100  # frames; the words beside a longer gap may belong on its other side
 
 
 class Point(NamedTuple):
@@ -103,7 +103,7 @@ class Placement:
 
     def sure(self) -> Bools:
         """The words that cannot belong on the other side of a long gap. Shape (items,)."""
-        return self._supported(self._clear_lead, _LONG_GAP, 2 * _EVIDENCE) & (
+        return self._supported(self._clear_lead, LONG_GAP, 2 * _EVIDENCE) & (
             self.stop - self.start <= LONGEST_WORD
         )
 
@@ -133,7 +133,7 @@ class Placement:
         word, weak, has_unsaid = self.word.copy(), list[slice](), False
         for run in [*self.runs(), None]:
             faults = self._faults_around(run) if run else (None, None)
-            is_long = [bool(fault and fault.frames >= _LONG_GAP) for fault in faults]
+            is_long = [bool(fault and fault.frames >= LONG_GAP) for fault in faults]
             has_unsaid |= bool(faults[0] and faults[0].words)
             if run and all(faults) and any(is_long) and self._clear_lead[run].sum() < 2 * _EVIDENCE:
                 weak.append(run)

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from kaldi_mel.loose.costs import Costs, for_filler, merit, with_fault_rate
 from kaldi_mel.loose.fit import share_found, speaker_distance
 from kaldi_mel.loose.graph import LooseSearch
-from kaldi_mel.loose.placement import Placement
+from kaldi_mel.loose.placement import GAP, LONG_GAP, Placement
 from kaldi_mel.loose.walk import mend, place_sure_words
 
 _MOST_FORCED = 30_000  # frames of an utterance that is also tried as exact
+_WORD_LIST = 2  # words of an utterance
 _FEW = 0.25  # share of the words, and of the sound
 _FAR_BETTER = 2.5  # nats a frame
 _HARMLESS = 1.0  # nats a frame
@@ -38,6 +41,11 @@ def _or_exact(search: LooseSearch, found: Placement) -> Placement:
     """Most transcripts are exact, so the first fault in one must be twice as clear as the others."""
     if found.is_exact or search.frames > _MOST_FORCED or not (forced := search.forced()):
         return found
+    # A word or two of a word list are too few to judge, unless a long sound lies beside them.
+    is_whole = np.count_nonzero(said := found.word != GAP) == len(search.words)
+    has_gap = is_whole and (found.stop - found.start)[~said].max() >= LONG_GAP
+    if len(search.words) <= _WORD_LIST and not has_gap:
+        return forced
     gain = merit(found, search.costs) - merit(forced, search.costs)
     if gain <= search.costs.fault:
         return forced

@@ -130,3 +130,10 @@ def test_the_times_of_subtitles_may_be_seconds_off(record, tmp_path):
     corpus, spans = record(US, cues, ".srt")
     kaldi_mel.align(corpus, *SYSTEM, out := tmp_path / "out")
     assert [within(tiers(out)["words"], span) for span in spans] == SAID
+
+
+def test_a_word_list_keeps_its_words_however_they_fit(record, tmp_path):
+    corpus, _ = record(["us-1"], "CHURCH")
+    found = kaldi_mel.align(corpus, *SYSTEM, out := tmp_path / "out")
+    assert "CHURCH" in [word for *_, word in tiers(out)["words"]]
+    assert found.doubtful == ("talk",)
