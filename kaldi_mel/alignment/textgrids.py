@@ -47,14 +47,14 @@ class TextGridWriter:
         corrections: Kept | None = None,
     ) -> None:
         self._corrections = corrections or Kept(stamps=False)
-        self._layout, self._folder, self._parts = Layout(data), folder, parts
+        self.layout, self._folder, self._parts = Layout(data), folder, parts
         self._kept = data.files if keep_tiers else {}
         if keep_tiers and not any(map(own_tiers, self._kept.values())):
             log.warning(
                 "--keep-tiers has no effect: %s holds no TextGrids or other transcripts with times",
                 data.path,
             )
-        self._numbers = {recording: number for number, recording in enumerate(self._layout.main)}
+        self._numbers = {recording: number for number, recording in enumerate(self.layout.main)}
         self._awaited = Counter((s.name, u.recording) for s in data.speakers for u in s.utterances)
         self._held: dict[tuple[str, str], dict[Utterance, Tiers]] = defaultdict(dict)
         self._seconds: dict[tuple[str, str], float] = {}
@@ -83,13 +83,13 @@ class TextGridWriter:
         """Writes the recordings of several speakers, once every job has ended."""
         for (recording, speaker), own in self._corrections.shares.items():
             written = (
-                self._folder / self._layout.main[recording],
+                self._folder / self.layout.main[recording],
                 self._part_file(speaker, recording),
             )
             if not any(file.exists() for file in written):  # the user aligned what we skipped
                 self._held[speaker, recording], self._seconds[speaker, recording] = {}, own.seconds
         self.flush()
-        for recording, names in self._layout.speakers.items():
+        for recording, names in self.layout.speakers.items():
             files = {s: self._part_file(s, recording) for s in names} if len(names) > 1 else {}
             parts = {s: _read_part(file) for s, file in files.items() if file.exists()}
             if not parts:
@@ -100,37 +100,37 @@ class TextGridWriter:
                 for s, name in names.items()
                 for kind in kinds
             ]
-            for speaker, path in self._layout.own[recording].items():
+            for speaker, path in self.layout.own[recording].items():
                 # In a speaker's folder, this is also their own file, whose tiers have plain names.
-                if path == self._layout.main[recording] and speaker in parts:
+                if path == self.layout.main[recording] and speaker in parts:
                     tiers += _listed(parts[speaker].tiers)
             self._write_main(recording, max(part.seconds for part in parts.values()), tiers)
 
     def _part_file(self, speaker: str, recording: str) -> Path:
-        place = list(self._layout.speakers[recording]).index(speaker)
+        place = list(self.layout.speakers[recording]).index(speaker)
         return self._parts / f"{self._numbers[recording]}.{place}.json"
 
     def _write_share(self, speaker: str, recording: str) -> None:
         tiers = _in_recording_time(self._held.pop((speaker, recording)))
         seconds = self._seconds.pop((speaker, recording))
         tiers = self._corrections.tiers((recording, speaker), tiers, seconds)
-        if len(self._layout.speakers[recording]) == 1:
+        if len(self.layout.speakers[recording]) == 1:
             text = self._write_main(recording, seconds, _listed(tiers))
         else:
             write_file(self._part_file(speaker, recording), json.dumps([seconds, tiers]))
             text = textgrid_text(seconds, _listed(tiers))
-        own = self._layout.own[recording].get(speaker)
-        if own and own != self._layout.main[recording]:
+        own = self.layout.own[recording].get(speaker)
+        if own and own != self.layout.main[recording]:
             write_file(self._folder / own, text)
 
     def _write_main(self, recording: str, seconds: float, tiers: list[Tier]) -> str:
         if source := self._kept.get(recording):
             tiers = beside(own_tiers(source), tiers)
         tiers = self._corrections.with_others(recording, tiers)
-        path, text = self._folder / self._layout.main[recording], textgrid_text(seconds, tiers)
-        if recording in self._layout.alike and path.exists():
+        path, text = self._folder / self.layout.main[recording], textgrid_text(seconds, tiers)
+        if recording in self.layout.alike and path.exists():
             raise KaldiMelError(
-                f"{self._layout.main[recording]}: two recordings' names differ only in letter case, which "
+                f"{self.layout.main[recording]}: two recordings' names differ only in letter case, which "
                 "the output's disk does not tell apart.\nRename one, or write to the corpus's disk."
             )
         write_file(path, text)

@@ -11,7 +11,6 @@ from kaldi_mel.alignment.elan_files import write_elan_files
 from kaldi_mel.alignment.job import PARTS, align_job
 from kaldi_mel.alignment.kept import Kept
 from kaldi_mel.alignment.lattices import LATTICE_FILES, AlignLatticeOptions
-from kaldi_mel.alignment.layout import Layout
 from kaldi_mel.alignment.options import (
     AdaptOption,
     AlignOutputOptions,
@@ -154,9 +153,12 @@ def align(
         doubtful = write_tables(staged, shares, to_check)
         kept.rewrite_tables(staged)
         write_recordings(staged, ali_dir, corpus.data)
-        layout = Layout(corpus.data)
-        has_script = write.textgrids and write_script(
-            staged, ali_dir, layout.main, layout.speakers, kept.recordings
+        has_script = (
+            grids is not None
+            and write.textgrids
+            and write_script(
+                staged, ali_dir, grids.layout.main, grids.layout.speakers, kept.recordings
+            )
         )
         if write.format == "eaf":
             write_elan_files(corpus.data, folder, staged, ali_dir, has_own=write.keep_tiers)

@@ -72,7 +72,8 @@ def remove(path: Path) -> None:
 
 def folders_of(root: Path, names: Iterable[str]) -> list[Path]:
     """The folders below `root` that hold these files, each before the one that holds it."""
-    found = {folder for name in names for folder in Path(name).parents[:-1]}
+    homes = map(Path, set(map(os.path.dirname, names)))
+    found = {folder for home in homes for folder in (home, *home.parents)[:-1]}
     return [root / folder for folder in sorted(found, reverse=True)]
 
 
