@@ -37,7 +37,7 @@ def place_sure_words(search: LooseSearch) -> Placement:
         if len(anchors := found.anchors()):
             parts.append(found.between(at, found.after(anchors[-1])))
         else:
-            parts += _up_to_anchor(search, at, _next_anchor(search, at, end))
+            parts += _up_to_anchor(search, found, _next_anchor(search, at, end))
         at = parts[-1].last
     if at != end:
         parts.append(search.search(at, end, _NARROW, words=_likely_words(at, end)))
@@ -82,29 +82,43 @@ def _next_anchor(search: LooseSearch, at: Point, end: Point) -> Point:
             stop = Point(last, frame + _WINDOW // 2)
             found = search.search(Point(word, frame), stop, _PROBE, is_cut=True)
             if len(anchors := found.anchors()):
-                return _earliest(search, found.after(anchors[0]), at.word)
+                return found.after(anchors[0])
     return end
 
 
-def _earliest(search: LooseSearch, anchor: Point, first: int) -> Point:
-    """Where a text is read several times, the anchor is in the next reading from word `first` on."""
-    low = max(anchor.word - ANCHOR_WORDS // 2, first)
-    words = np.array(search.words[first : anchor.word + ANCHOR_WORDS // 2])
-    windows = sliding_window_view(words, len(around := words[low - first :]))
-    return Point(
-        anchor.word - low + first + int((windows == around).all(axis=1).argmax()), anchor.frame
-    )
+def _up_to_anchor(search: LooseSearch, lost: Placement, anchor: Point) -> list[Placement]:
+    """From the start of the window in which the place was `lost`.
+
+    The words just before the anchor are found first, which leaves few for a long gap.
+    """
+    first, frame = lost.first, max(anchor.frame - 3 * _WINDOW // 2, lost.first.frame)
+
+    def before(point: Point) -> Placement:
+        word = max(first.word, point.word - (point.frame - frame) // _FASTEST)
+        return _from_anchor_to_anchor(search, Point(word, frame), point)
+
+    tail = before(anchor)
+    heard = int(np.sum(tail.word != GAP) + np.sum(lost.word[lost.start < frame] != GAP))
+    if (likeliest := _same_words(search, anchor, first.word, heard)) != anchor:
+        tail = before(anchor := likeliest)
+    if tail.first == first:
+        return [tail]
+    if not len(anchors := tail.anchors()):
+        return [_from_anchor_to_anchor(search, first, anchor)]
+    point = tail.after(anchors[0])
+    return [_from_anchor_to_anchor(search, first, point), tail.between(point, anchor)]
 
 
-def _up_to_anchor(search: LooseSearch, first: Point, anchor: Point) -> list[Placement]:
-    """The words just before the anchor are found first, which leaves few for a long gap."""
-    if (frame := anchor.frame - 3 * _WINDOW // 2) > first.frame:
-        word = max(first.word, anchor.word - (anchor.frame - frame) // _FASTEST)
-        tail = _from_anchor_to_anchor(search, Point(word, frame), anchor)
-        if len(anchors := tail.anchors()):
-            point = tail.after(anchors[0])
-            return [_from_anchor_to_anchor(search, first, point), tail.between(point, anchor)]
-    return [_from_anchor_to_anchor(search, first, anchor)]
+def _same_words(search: LooseSearch, anchor: Point, first: int, heard: int) -> Point:
+    """Where a text is read several times, the words `heard` since word `first` tell which reading."""
+    half = ANCHOR_WORDS // 2
+    if not first + half <= anchor.word <= len(search.words) - half:
+        return anchor
+    windows = sliding_window_view(np.array(search.words[first:]), ANCHOR_WORDS)
+    places = half + np.flatnonzero((windows == windows[anchor.word - first - half]).all(axis=1))
+    fit = (len(search.words) - first - places) * 1.5 * _FASTEST <= search.frames - anchor.frame
+    places = places[fit] if fit.any() else places  # the words that are left need time too
+    return Point(first + int(places[np.abs(places - heard).argmin()]), anchor.frame)
 
 
 def _from_anchor_to_anchor(search: LooseSearch, first: Point, last: Point) -> Placement:
