@@ -47,6 +47,11 @@ ROWS = {
     "Every method": {
         "Kaldi's regression-tree MLLR": ("With transcripts", "adult learners / Kaldi's regression-tree MLLR"),
     },
+    "Speed": {
+        "decoding": ("Beside Kaldi", "decode --speakers 4"),
+        "decoding with adaptation, into lattices": ("Beside Kaldi", "decode-adapt --speakers 3"),
+        "aligning three hours, with TextGrids and confidences": ("Beside Kaldi", "align-hours"),
+    },
     "Boundaries": {
         "MFA, adapted": ("Boundaries", "tri3b / mfa adapt, mfa align"),
         "kaldi-mel": ("Boundaries", "tri3b / align --adapt true"),
