@@ -57,6 +57,7 @@ class RatingModel:
 class PhoneRatingModel:
     rating: RatingModel
     directions: Floats  # (phones, 3 dim + 1): a linear map from a phone's thirds to its rating
+    spread: Floats | None = None  # (2, features) of `regression_inputs`; None: it takes them raw
 
 
 @dataclass(frozen=True)

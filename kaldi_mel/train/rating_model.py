@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kaldi_mel.assess.said.scores import MeasuredPhones, phone_features
+from kaldi_mel.assess.said.scores import MeasuredPhones, phone_features, regression_inputs
 from kaldi_mel.assess.words import (
     SpokenWords,
     judged_names,
@@ -24,6 +24,7 @@ from kaldi_mel.model.prior import PhoneRatingModel, RatingModel
 _WORD_PRECISION = 15.0  # of a word's standardised feature
 _UTTERANCE_PRECISION = 3.0  # of an utterance's
 _PHONE_PRECISION = 0.01  # of a phone's, for each example, as one speaker's phones share many
+_GROUP_SLOPE_FACTOR = 3.0  # on that, for a slope that only one phone has
 _DIRECTION_PRECISION = 600.0  # of a standardised acoustic feature, in a linear regression
 _IDENTITY_PRECISION = 1.0  # of a phone's or a word's own offset
 
@@ -115,10 +116,13 @@ def fit_phone_model(speakers: Sequence[RatedPhones], phones: int) -> PhoneRating
         [speaker.ratings for speaker in speakers],
         [name for speaker in speakers for name in speaker.phones.names],
     )
+    spread = np.array([examples.features.mean(axis=0), np.sqrt(_variances(examples.features))])
+    examples = replace(examples, features=regression_inputs(examples.features, spread))
     precisions = _PHONE_PRECISION * len(examples.ratings) * _variances(examples.features)
+    precisions[-3 * phones : -phones] *= _GROUP_SLOPE_FACTOR
     precisions[-phones:] = _IDENTITY_PRECISION
     rating = _validated(lambda part: _fit(part, precisions, typical), examples)
-    return PhoneRatingModel(rating, _directions(speakers, phones))
+    return PhoneRatingModel(rating, _directions(speakers, phones), spread)
 
 
 def _directions(speakers: Sequence[RatedPhones], phones: int) -> Floats:

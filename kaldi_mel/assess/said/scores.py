@@ -16,6 +16,11 @@ from kaldi_mel.model.prior import PhoneRatingModel
 _POOR = {"log_posterior": -2.0, "frame_log_posterior": -6.0}
 _POOR_EXCESS, _DRAWN_OUT = -2.5, 0.8  # against the phone's usual goodness and log duration
 
+# The columns of `phone_features`: those measured, at four levels, and those of the phone's place.
+_MEASURED, _PLACES = 4 * (len(MEASURES) + 6), 8
+# Those of one level that make the overall goodness. The last is the place along the direction.
+_OVERALL = [*map(MEASURES.index, ("log_posterior", "frame_ratio", "goodness")), len(MEASURES)]
+
 RatedWord = list[tuple[str, float]]  # the phones that the raters expected, with their ratings
 
 
@@ -85,6 +90,21 @@ def phone_features(phones: MeasuredPhones, typical: Floats, directions: Floats) 
     )
 
 
+def regression_inputs(features: Floats, spread: Floats) -> Floats:
+    """`phone_features` with the measures bounded, so that one wild measure cannot decide a score.
+
+    Each group also gets a slope on the phone's overall goodness and one on its speaker's. `spread`,
+    shape (2, columns), has the features' means and standard deviations. Returns shape
+    (phones, columns + 2 groups), whose last 3 groups columns are those slopes and the groups.
+    """
+    measured, place, groups = np.split(features, [_MEASURED, _MEASURED + _PLACES], axis=1)
+    bounded = np.tanh((measured - spread[0, :_MEASURED]) / spread[1, :_MEASURED])
+    own, *_, speaker = (
+        level[:, _OVERALL].mean(axis=1, keepdims=True) for level in np.split(bounded, 4, axis=1)
+    )
+    return np.column_stack([bounded, place, groups * own, groups * speaker, groups])
+
+
 def phone_scores(
     inventory: Inventory, speaker: JudgedSpeaker, model: PhoneRatingModel | None
 ) -> list[Floats]:
@@ -93,6 +113,8 @@ def phone_scores(
         return [utterance.phones.measures[:, 0] for utterance in speaker.utterances]
     phones = measured_phones(inventory, speaker)
     features = phone_features(phones, model.rating.typical, model.directions)
+    if model.spread is not None:
+        features = regression_inputs(features, model.spread)
     scores = predicted(model.rating, features, phones.names)
     return np.split(scores, np.flatnonzero(np.diff(phones.utterance)) + 1)
 
