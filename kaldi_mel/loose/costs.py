@@ -16,6 +16,9 @@ BEST_PDF = 8.5  # a frame, by which the best pdf seldom beats the best context-i
 _MARGIN = 2.5  # a frame; wrong words seldom beat a gap by this much
 # Neighbouring frames repeat each other, so a probability must weigh this many times its logarithm.
 _WEIGHT = 35.0
+_FEWEST_WORDS = (
+    7  # for each fault; cheaper faults would let any text pick its words from any speech
+)
 _PRIOR_FAULTS, _PRIOR_WORDS = 0.1, 20  # that a transcript is taken to have had before it is heard
 
 
@@ -65,5 +68,5 @@ def with_fault_rate(costs: Costs, found: Sequence[Placement]) -> Costs:
     faults = max(sum(own.faults for own in found) - 1, 0) + _PRIOR_FAULTS
     words = sum(int((own.word != GAP).sum()) for own in found) + _PRIOR_WORDS
     weight = _WEIGHT * costs.filler / Costs.filler
-    fault = weight * math.log(2 + words / faults)
+    fault = weight * math.log(max(2 + words / faults, _FEWEST_WORDS))
     return replace(costs, fault=fault, one_word=fault - weight)

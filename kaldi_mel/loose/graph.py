@@ -107,7 +107,7 @@ class LooseSearch:
         acceptor = _acceptor(ids, scale * costs.fault, scale * skip, scale * costs.one_word, reach)
         graph = self.aligner.compile_acceptor(acceptor, [""] * len(acceptor.source))
         if (path := self.aligner.best_path(graph, run, scale * (reach.beam + costs.fault))) is None:
-            if reach.is_wary and not is_cut:
+            if not is_cut:
                 return self.search(first, last, reach, words=words, is_cut=True)
             return unplaced(first, last)
         return self._placement(first, last, words, path, run, speech, filler > pause)
@@ -155,7 +155,7 @@ def _best_pdf(run: Run) -> Floats:
 def unplaced(first: Point, last: Point) -> Placement:
     """No word is said, and one gap takes all the time."""
     frames = np.array([first.frame]), np.array([last.frame])
-    return Placement(first, last, np.array([GAP]), *frames, np.zeros(1), np.full(1, -np.inf))
+    return Placement(first, last, np.array([GAP]), *frames, np.zeros(1), np.zeros(1))
 
 
 def _acceptor(words: Ints, fault: float, skip: float, one_word: float, reach: Reach) -> Fst:
@@ -178,8 +178,13 @@ def _acceptor(words: Ints, fault: float, skip: float, one_word: float, reach: Re
         kinds.append((on[:-1], on[1:], BREAK, one_word))
     columns = zip(*(np.broadcast_arrays(*kind) for kind in kinds), strict=True)
     source, target, label, cost = map(np.concatenate, columns)
+    # A narrow beam holds no skip to a far end, so there a path may end at any word for nothing.
     finals = np.full(3 * size, np.inf)
-    finals[on] = 0 if reach.is_wary else np.append(fault + skip * np.arange(size - 1, 0, -1), 0)
+    finals[on] = (
+        0
+        if reach.is_wary or reach.skip
+        else np.append(fault + skip * np.arange(size - 1, 0, -1), 0)
+    )
     return Fst(0, finals, source, target, label, label, cost)
 
 

@@ -15,6 +15,7 @@ ANCHOR_WORDS = 16  # more than a sentence, which a speaker may well repeat
 _ANCHOR_SPAN = 22  # words of the transcript that they may be spread over
 _EVIDENCE = 50.0  # nats, which stand between a trusted word and any fault of the transcript
 LONGEST_WORD = 250  # frames; a longer one has most likely spread over a steady noise
+_PASSAGE, _MOSTLY = 10, 0.75  # words, and the share of them
 _SCATTER = 4.0  # nats a frame; right words seldom lead by this much less than is usual
 LONG_GAP = 100  # frames; the words beside a longer gap may belong on its other side
 
@@ -123,7 +124,16 @@ class Placement:
                 if fault and fault.frames >= least_frames:
                     between = lead[::step].cumsum() - lead[::step]
                     found[run] &= (np.maximum.accumulate(between) >= evidence)[::step]
-        return found
+        return found & self._among_said_words()
+
+    def _among_said_words(self) -> Bools:
+        """Any speech holds a few words of any text. Right ones lie in a passage that was mostly said."""
+        count, number = self.last.word - self.first.word, self.word - self.first.word
+        said = np.zeros(max(count, 1))
+        said[number[self.word != GAP]] = 1
+        window = np.ones(min(_PASSAGE, len(said)))
+        is_said = np.convolve(said, window, "valid") >= _MOSTLY * len(window)
+        return np.take(np.convolve(is_said, window) > 0, number, mode="clip")
 
     def without_chance_words(self) -> "Placement":
         """Unsaid words beside untranscribed speech find sounds that fit them by chance.

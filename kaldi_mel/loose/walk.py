@@ -26,7 +26,7 @@ _FASTEST = 16  # frames a word, which nobody keeps up
 _AT_ONCE = 750  # words that one search looks through for a lost place
 _MANY = 20  # words; where more are missing, the narrow search may have lost its place
 _EDGE = 1000  # frames at each end of a long gap, which may yet hold words
-_MOST_CELLS = 2 * 10**7  # frames times words, beyond which a wide search takes too long
+_MOST_CELLS = 4 * 10**6  # frames times words, beyond which a wide search takes too long
 
 
 def place_sure_words(search: LooseSearch) -> Placement:
@@ -123,7 +123,7 @@ def _same_words(search: LooseSearch, anchor: Point, first: int, heard: int) -> P
 
 def _from_anchor_to_anchor(search: LooseSearch, first: Point, last: Point) -> Placement:
     words = _likely_words(first, last)
-    is_small = len(words) * (last.frame - first.frame) <= 5 * _MOST_CELLS
+    is_small = len(words) * (last.frame - first.frame) <= 25 * _MOST_CELLS
     return search.search(first, last, _FAR if is_small else _NARROW, words=words)
 
 

@@ -137,3 +137,11 @@ def test_a_word_list_keeps_its_words_however_they_fit(record, tmp_path):
     found = kaldi_mel.align(corpus, *SYSTEM, out := tmp_path / "out")
     assert "CHURCH" in [word for *_, word in tiers(out)["words"]]
     assert found.doubtful == ("talk",)
+
+
+def test_a_long_text_that_nobody_says_is_never_forced_on_the_speech(record, tmp_path, monkeypatch):
+    monkeypatch.setattr(walk, "_MOST_CELLS", 1000)
+    corpus, spans = record(US, "{0} {1} {2} {3} " + "RAIN TABLE OLD BOOKS " * 50)
+    found = kaldi_mel.align(corpus, *SYSTEM, out := tmp_path / "out")
+    assert [within(tiers(out)["words"], span) for span in spans] == SAID
+    assert found.unsaid_words == 200
