@@ -181,8 +181,7 @@ def _utterances(recording: _Recording, keys: dict[str, str]) -> Iterator[tuple[s
         turns, done = [], 0
         for turn in source.turns:
             words = range(done, done := done + len(turn.text.split()))
-            hint = None if turn.start is None else (turn.start, turn.end or turn.start)
-            turns.append(TurnWords(keys[turn.speaker], words, hint, turn.line))
+            turns.append(TurnWords(keys[turn.speaker], words, turn.line))
         text = "\n".join(" ".join(turn.text.split()) for turn in source.turns)
         whole = replace(whole, text=text, turns=tuple(turns))
     if not source.tiers:
@@ -196,7 +195,7 @@ def _utterances(recording: _Recording, keys: dict[str, str]) -> Iterator[tuple[s
             key = f"{prefix}-{round(start * 1000):08d}"
             own = replace(whole, key=key, text=label, span=(start, end), channel=channel)
             if tier.lines:
-                turn_words = TurnWords(speaker, range(len(label.split())), None, tier.lines[index])
+                turn_words = TurnWords(speaker, range(len(label.split())), tier.lines[index])
                 own = replace(own, turns=(turn_words,))
             yield speaker, own
 

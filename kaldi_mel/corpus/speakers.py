@@ -13,7 +13,6 @@ class TurnWords:
 
     speaker: str  # a key
     words: range  # of the items of the utterance's `text.split()`
-    hint: tuple[float, float] | None  # seconds within the recording, which may be seconds off
     line: int  # in the transcript's file, from 1; 0 if its format has no lines
 
 

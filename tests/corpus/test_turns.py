@@ -54,17 +54,17 @@ def test_turns_without_times_are_one_utterance(corpus):
     (speaker,) = data.speakers
     assert speaker.utterances[0].text == "the rain\nfell\nyes"
     assert speaker.utterances[0].turns == (
-        TurnWords("Ann_Lee", range(2), None, 1),
-        TurnWords("Ann_Lee", range(2, 3), None, 2),
-        TurnWords("Bob", range(3, 4), None, 4),
+        TurnWords("Ann_Lee", range(2), 1),
+        TurnWords("Ann_Lee", range(2, 3), 2),
+        TurnWords("Bob", range(3, 4), 4),
     )
     assert data.files["talk"].turn_speakers == {"Ann_Lee": "Ann Lee", "Bob": "Bob"}
 
 
 @pytest.mark.parametrize("name", ["a.srt", "a.en.srt", "a.wav.srt", "a.txt"])
-def test_a_subtitles_times_are_hints(name, corpus):
+def test_a_subtitles_times_do_not_cut_the_recording(name, corpus):
     (utterance,) = corpus({f"anna/{name}": SRT}).speakers[0].utterances
-    assert (utterance.span, utterance.turns) == (None, (TurnWords("anna", range(2), (1, 2), 3),))
+    assert (utterance.span, utterance.turns) == (None, (TurnWords("anna", range(2), 3),))
 
 
 def test_timed_turns_are_their_speakers_utterances(corpus):
