@@ -1,6 +1,7 @@
 """An utterance, cut into the stretches where its transcript holds and the gaps between them."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -13,7 +14,7 @@ from kaldi_mel.loose.costs import Costs
 from kaldi_mel.loose.graph import Background, LooseSearch
 from kaldi_mel.loose.placement import GAP, Placement
 from kaldi_mel.loose.speaker import place_all, place_all_again
-from kaldi_mel.model.arrays import Bools, Ints
+from kaldi_mel.model.arrays import Bools, Ints, offsets_of
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.search.scores import Run, silent_pdfs
 from kaldi_mel.speaker.data import FeatureSpace, SpeakerData, UtteranceFeatures
@@ -22,6 +23,7 @@ from kaldi_mel.speaker.searches import Transcripts
 # In frames. A longer piece is cut in a pause, which bounds memory and moves no boundary.
 _LONGEST = 6000
 _LEAST_PAUSE = 20
+_SENTENCE_END = re.compile(r"[.!?]\W*$|\n")
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +127,14 @@ def _runs(flags: Bools) -> list[Ints]:
     return list(runs) if len(flags) else []
 
 
+def _sentences(text: str, tokens: Sequence[Sized]) -> Ints | None:
+    """The first word of each line or sentence, and the total. `tokens` has each item's words."""
+    ends = [bool(_SENTENCE_END.search(item)) for item in re.findall(r"\S+\s*", text)]
+    if len(ends) != len(tokens) or not any(ends[:-1]):
+        return None
+    return offsets_of(np.array([len(words) for words in tokens]))[[True, *ends[:-1], True]]
+
+
 def placed_utterances(
     search: Transcripts,
     phones: PhoneSet,
@@ -148,7 +158,8 @@ def placed_utterances(
 
     placed, searches = [], {}
     for number, features in enumerate(speaker.utterances):
-        spelled = lang.vocabulary.spell(features.text or "")
+        tokens = lang.vocabulary.spell_tokens(features.text or "")
+        spelled = [word for words in tokens for word in words]
         placed.append(Placed(features, [word for word, _ in spelled]))
         with suppress(UnusableUtteranceError):  # the alignment of its one piece gives the reason
             features.refuse_silence()
@@ -156,7 +167,14 @@ def placed_utterances(
                 lang.pronunciations(w) or not known for w, known in spelled
             ):
                 own = partial(run, features)
-                searches[number] = LooseSearch(aligner, background, ids, features.length, own)
+                searches[number] = LooseSearch(
+                    aligner,
+                    background,
+                    ids,
+                    features.length,
+                    own,
+                    _sentences(features.text or "", tokens),
+                )
     if last is None:
         found, costs = place_all(list(searches.values()))
     else:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from kaldi_mel.console import counted
 from kaldi_mel.errors import KaldiMelError
 from kaldi_mel.formats.dictionary import DictionaryFile, Pronunciation, by_word
 from kaldi_mel.lexicon.base import Entries
@@ -106,9 +107,9 @@ def usable(source: Source, names: Mapping[str, str], lack: str, remedy: str) -> 
     if foreign:
         example = next(e.word for e in entries if foreign.keys() & e.phones)
         _log.warning(
-            "%s: %d pronunciations are left out, as %s their phones: %s (as in %s)",
+            "%s: %s left out, as %s their phones: %s (as in %s)",
             source.path,
-            len(entries) - len(kept),
+            counted(len(entries) - len(kept), "pronunciation", "are"),
             lack,
             listed,
             example[:40],

@@ -12,6 +12,7 @@ import numpy as np
 from kaldi_mel.loose.placement import GAP, Placement
 
 SKIP = 3.0  # for each word that is skipped
+IN_SENTENCE = 20.0  # for each end of a skip that lies within a sentence
 BEST_PDF = 8.5  # a frame, by which the best pdf seldom beats the best context-independent state
 _MARGIN = 2.5  # a frame; wrong words seldom beat a gap by this much
 # Neighbouring frames repeat each other, so a probability must weigh this many times its logarithm.

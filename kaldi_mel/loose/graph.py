@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kaldi_mel.loose.costs import BEST_PDF, SKIP, Costs
+from kaldi_mel.loose.costs import BEST_PDF, IN_SENTENCE, SKIP, Costs
 from kaldi_mel.loose.placement import GAP, LONGEST_WORD, Placement, Point
 from kaldi_mel.model.arrays import Bools, Floats, Ints
 from kaldi_mel.model.fst import Fst
@@ -61,6 +61,7 @@ class LooseSearch:
     words: Sequence[int]  # their ids
     frames: int
     run: Callable[[slice], Run]
+    sentences: Ints | None = None  # the first word of each, and the total, if the text marks them
     costs: Costs = field(default_factory=Costs)
 
     def forced_distances(self) -> Floats:
@@ -104,7 +105,11 @@ class LooseSearch:
         run = replace(run, extra=np.maximum(filler, pause)[:, None])
         skip = reach.skip or min(SKIP, reach.beam / 2 / max(len(words), 1))
         ids = np.array([self.words[word] for word in words.tolist()], dtype=np.int64)
-        acceptor = _acceptor(ids, scale * costs.fault, scale * skip, scale * costs.one_word, reach)
+        inside = np.zeros(len(words) + 1)
+        if self.sentences is not None and not reach.is_wary:
+            inside += IN_SENTENCE * ~np.isin(np.append(words, last.word), self.sentences)
+        acceptor = _acceptor(ids, costs, skip, inside, reach)
+        acceptor = replace(acceptor, cost=scale * acceptor.cost, finals=scale * acceptor.finals)
         graph = self.aligner.compile_acceptor(acceptor, [""] * len(acceptor.source))
         if (path := self.aligner.best_path(graph, run, scale * (reach.beam + costs.fault))) is None:
             if not is_cut:
@@ -158,21 +163,23 @@ def unplaced(first: Point, last: Point) -> Placement:
     return Placement(first, last, np.array([GAP]), *frames, np.zeros(1), np.zeros(1))
 
 
-def _acceptor(words: Ints, fault: float, skip: float, one_word: float, reach: Reach) -> Fst:
+def _acceptor(words: Ints, costs: Costs, skip: float, inside: Floats, reach: Reach) -> Fst:
     """Before each word lie three states: on the transcript, in a gap, and in a skip.
 
-    The first arcs are the words', and the next ones begin the gaps.
+    The first arcs are the words', and the next ones begin the gaps. `inside`, shape (words + 1,),
+    is what a skip pays more for beginning or ending before each word.
     """
-    size = len(words) + 1
+    size, fault, one_word = len(words) + 1, costs.fault, costs.one_word
     on, gap, skipping = np.arange(3 * size).reshape(size, 3).T
-    kinds: list[tuple[Ints, Ints, Ints | int, float]] = [
+    ends = np.arange(size - 1, 0, -reach.stride)
+    kinds: list[tuple[Ints, Ints, Ints | int, Floats | float]] = [
         (on[:-1], on[1:], words, 0.0),
         (on, gap, FILLER, fault),
         (gap, gap, FILLER, 0.0),
         (gap, on, 0, 0.0),
-        (on[:-1], skipping[1:], BREAK, fault + skip),
+        (on[:-1], skipping[1:], BREAK, fault + skip + inside[:-1]),
         (skipping[1:-1], skipping[2:], 0, skip),
-        (skipping[:0:-1][:: reach.stride], on[:0:-1][:: reach.stride], 0, 0.0),
+        (skipping[ends], on[ends], 0, inside[ends]),
     ]
     if one_word < fault:
         kinds.append((on[:-1], on[1:], BREAK, one_word))

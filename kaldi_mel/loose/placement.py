@@ -155,7 +155,7 @@ class Placement:
             for fault, long, step in zip(faults, is_long, (1, -1), strict=True):
                 if run and long and fault and fault.words:
                     lead = np.append(0, self._clear_lead[run][::step].cumsum())
-                    word[run][::step][: lead.argmin()] = GAP
+                    word[run][::step][: lead.argmin() * (lead.min() < -_EVIDENCE)] = GAP
         return replace(self, word=word, lead=np.where(word == GAP, 0, self.lead))
 
     def _faults_around(self, run: slice) -> tuple[_Fault | None, _Fault | None]:

@@ -1,5 +1,6 @@
 import numpy as np
 
+from kaldi_mel.alignment.pieces import _sentences
 from kaldi_mel.loose.placement import GAP, Placement, Point
 
 
@@ -30,3 +31,9 @@ def test_a_weak_word_between_gaps_goes_only_if_its_neighbours_were_not_said():
     assert 10 in kept.without_chance_words().word
     chance = placement([*before, GAP, 10, GAP, *after[4:]], 21, lead=40)
     assert set(chance.word) - set(chance.without_chance_words().word) == {10}
+
+
+def test_sentences_end_with_a_line_or_a_stop():
+    tokens = [[1], [2, 3], [4], [], [5], [6]]
+    assert _sentences("a b's.\" c - \nd e.", tokens).tolist() == [0, 3, 4, 6]
+    assert _sentences("a b's c - d e.\n", tokens) is None
