@@ -1,4 +1,4 @@
-"""Placing a transcript of any length, in time that grows with it (after Moreno et al. 1998).
+"""Placing a transcript of any length, in time that grows with it.
 
 A beam search that meets a long gap may run ahead through the words, and never return. So a narrow
 and wary search finds the words that are sure, a window at a time. Wider ones then mend the faults
