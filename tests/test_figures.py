@@ -48,7 +48,7 @@ ROWS = {
         "Kaldi's regression-tree MLLR": ("With transcripts", "adult learners / Kaldi's regression-tree MLLR"),
     },
     "Speed": {
-        "decoding": ("Beside Kaldi", "decode --speakers 4"),
+        "decoding": ("Beside Kaldi", "decode"),
         "decoding with adaptation, into lattices": ("Beside Kaldi", "decode-adapt --speakers 3"),
         "aligning three hours, with TextGrids and confidences": ("Beside Kaldi", "align-hours"),
     },
