@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from kaldi_mel.loose.costs import Costs
 from kaldi_mel.loose.graph import Background, LooseSearch
 from kaldi_mel.loose.placement import GAP, Placement
 from kaldi_mel.loose.speaker import place_all, place_all_again
-from kaldi_mel.model.arrays import Bools, Ints, offsets_of
+from kaldi_mel.model.arrays import Bools, Ints, offsets_of, run_starts
 from kaldi_mel.model.gmm import Gmms
 from kaldi_mel.search.scores import Run, silent_pdfs
 from kaldi_mel.speaker.data import FeatureSpace, SpeakerData, UtteranceFeatures
@@ -48,11 +49,6 @@ class Placed:
     def is_exact(self) -> bool:
         return self.placement is None or self.placement.is_exact
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether it is aligned as it stands."""
-        return self.placement is None or (self.is_exact and self.features.length <= _LONGEST)
-
     @cached_property
     def unsaid(self) -> Ints:
         """The numbers of the words that were not said."""
@@ -73,7 +69,9 @@ class Placed:
     @cached_property
     def pieces(self) -> list[Piece]:
         """They cover every frame."""
-        if (found := self.placement) is None or self.is_whole:
+        if (found := self.placement) is None or (
+            self.is_exact and self.features.length <= _LONGEST
+        ):
             return [Piece(self.features, 0)]
         pieces, end = [], self.features.length
         for items in _runs(found.word == GAP) or [np.arange(0)]:
@@ -123,8 +121,7 @@ class Placed:
 
 def _runs(flags: Bools) -> list[Ints]:
     """The indices of each run of equal values."""
-    runs = np.split(np.arange(len(flags)), np.flatnonzero(flags[1:] != flags[:-1]) + 1)
-    return list(runs) if len(flags) else []
+    return [np.arange(*run) for run in pairwise([*run_starts(flags), len(flags)])]
 
 
 def _sentences(text: str, tokens: Sequence[Sized]) -> Ints | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from kaldi_mel.boundaries.path import AlignedSpeech
 from kaldi_mel.model.arrays import Bools, Floats, Ints
-from kaldi_mel.model.gmm import Gmms, expand_frames
+from kaldi_mel.model.gmm import Gmms, best_gaussian_scores
 
 # Chosen by replacing and deleting words in transcripts of TIMIT, VoxAngeles, VoxForge and learners.
 _PAUSE_FRAMES = 20  # a pause is judged by its worst stretch of this length, about a short word
@@ -27,8 +27,6 @@ _UNSURE, _FAULT = (
 )  # the most that a word in doubt scores, and a fault of the transcript
 _SENTENCE = 20  # words
 
-_BLOCK_FRAMES = 1024  # few enough to stay in the processor's cache
-
 
 @dataclass(frozen=True, eq=False)
 class Goodness:
@@ -42,11 +40,7 @@ def phone_goodness(speech: AlignedSpeech, pause: Bools, rivals: Gmms) -> Goodnes
     """`pause` has shape (phones,). `rivals` has one Gaussian for each context-independent state."""
     total = len(speech.pdfs)
     sums = np.zeros(total + 1)
-    for start in range(0, total, _BLOCK_FRAMES):
-        block = slice(start, start + _BLOCK_FRAMES)
-        expanded = expand_frames(speech.frames[block])
-        best = (rivals.packed[:-1] @ expanded[:-1].T).max(axis=0)
-        sums[1:][block] = speech.log_likelihoods[block] - best
+    sums[1:] = speech.log_likelihoods - best_gaussian_scores(rivals, speech.frames)
     np.cumsum(sums, out=sums)
     edges = np.append(speech.phones, total)
     frames, totals = np.diff(edges), np.diff(sums[edges])

@@ -23,8 +23,8 @@ from kaldi_mel.run.plan import read_plan, read_search
 from kaldi_mel.run.preflight import check_corpus, refuse_mostly_unusable
 from kaldi_mel.run.skipped import without_silent
 from kaldi_mel.speaker.data import FeatureSpace
+from kaldi_mel.speaker.labelling import refuse_no_speech
 from kaldi_mel.speaker.searches import Transcripts
-from kaldi_mel.system.constant_features import refuse_constant_features
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,7 @@ def check(
         failed, heard = dict[str, Reason](), []
         for utterance in speaker.utterances:
             try:
-                utterance.refuse_silence()
-                refuse_constant_features(system, utterance.heard(utterance.frames))
+                refuse_no_speech(system, utterance)
                 heard.append(utterance)
             except UnusableUtteranceError as error:
                 failed[utterance.key] = error.reason

@@ -9,7 +9,7 @@ from kaldi_mel.loose.costs import BEST_PDF, IN_SENTENCE, SKIP, Costs
 from kaldi_mel.loose.placement import GAP, LONGEST_WORD, Placement, Point
 from kaldi_mel.model.arrays import Bools, Floats, Ints
 from kaldi_mel.model.fst import Fst
-from kaldi_mel.model.gmm import Gmms, expand_frames
+from kaldi_mel.model.gmm import Gmms, best_gaussian_scores
 from kaldi_mel.model.scoring import Scorer
 from kaldi_mel.search.align import Aligner, Alignment
 from kaldi_mel.search.scores import Run
@@ -32,11 +32,8 @@ class Background:
 
     def scores(self, run: Run) -> tuple[Floats, Floats]:
         """Of the best state and of a pause, both of shape (frames,)."""
-        speech, pause = np.empty((2, len(run)), dtype=np.float32)
-        for start in range(0, len(run), _BLOCK_FRAMES):
-            frames = run.frames[block := slice(start, start + _BLOCK_FRAMES)]
-            speech[block] = (self.states.packed[:-1] @ expand_frames(frames)[:-1].T).max(axis=0)
-            pause[block] = Scorer(self.silence)(frames).max(axis=1)
+        speech = best_gaussian_scores(self.states, run.frames)
+        pause = Scorer(self.silence)(run.frames).max(axis=1)
         if run.muted is not None:
             speech[run.muted] = pause[run.muted] = 0
         return speech, pause

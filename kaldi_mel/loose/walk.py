@@ -11,16 +11,17 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from kaldi_mel.loose.costs import SKIP
 from kaldi_mel.loose.graph import LooseSearch, Reach
 from kaldi_mel.loose.placement import ANCHOR_WORDS, GAP, Placement, Point, joined
 from kaldi_mel.model.arrays import Ints
 from kaldi_mel.search.scores import Run
 
-_NARROW = Reach(70, is_wary=True, skip=3)
+_NARROW = Reach(70, is_wary=True, skip=SKIP)
 _FAR = Reach(120, is_wary=True, stride=4)
 _PROBE = Reach(50, is_wary=True, stride=8)
 _WIDE = Reach(500, is_wary=False)
-_BOUNDED = Reach(200, is_wary=False, skip=3)
+_BOUNDED = Reach(200, is_wary=False, skip=SKIP)
 _WINDOW = 6000  # frames
 _FASTEST = 16  # frames a word, which nobody keeps up
 _AT_ONCE = 750  # words that one search looks through for a lost place

@@ -36,7 +36,7 @@ def padded_ranges(starts: Ints, sizes: Ints, padding: int) -> Ints:
     return np.where(steps < sizes[:, None], starts[:, None] + steps, padding)
 
 
-def run_starts(values: Ints) -> Ints:
+def run_starts(values: Ints | Bools) -> Ints:
     """The first index of each run of equal values. Shape (n,) to (runs,)."""
     changed = np.ones(len(values), dtype=bool)
     changed[1:] = values[1:] != values[:-1]

@@ -12,6 +12,7 @@ from kaldi_mel.model.rows import with_squares
 
 LOG_2PI = float(np.log(2 * np.pi))
 # The log-weight of a Gaussian that never fires. Finite, so that products stay finite.
+_BLOCK_FRAMES = 1024  # few enough to stay in the processor's cache
 NEVER = -1e30
 
 
@@ -125,6 +126,15 @@ def concatenate(parts: Sequence[Gmms]) -> Gmms:
         np.concatenate([part.means for part in parts]),
         np.concatenate([part.precisions for part in parts]),
     )
+
+
+def best_gaussian_scores(gmms: Gmms, frames: Floats) -> Floats:
+    """Each frame's score under the Gaussian that fits it best. Shape (frames, dim) to (frames,)."""
+    best = np.empty(len(frames), dtype=np.float32)
+    for start in range(0, len(frames), _BLOCK_FRAMES):
+        block = slice(start, start + _BLOCK_FRAMES)
+        best[block] = (gmms.packed[:-1] @ expand_frames(frames[block])[:-1].T).max(axis=0)
+    return best
 
 
 def single_gaussians(means: Floats, variances: Floats) -> Gmms:

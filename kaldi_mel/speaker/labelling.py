@@ -86,6 +86,12 @@ def lacks_transform(system: System, speaker: SpeakerData) -> bool:
     return system.is_sat and speaker.transform is None
 
 
+def refuse_no_speech(system: System, utterance: UtteranceFeatures) -> None:
+    """Refuses digital silence, and what is only quiet or one held sound."""
+    utterance.refuse_silence()
+    refuse_constant_features(system, utterance.heard(utterance.frames))
+
+
 def first_labels(
     search: LabelSource,
     speaker: SpeakerData,
@@ -178,8 +184,7 @@ def _labelled(system: System, labels: Labels, find: _Finder, *, given: bool) -> 
             if utterance.given is not None and not given:
                 continue
             try:
-                utterance.refuse_silence()
-                refuse_constant_features(system, utterance.heard(utterance.frames))
+                refuse_no_speech(system, utterance)
             except UnusableUtteranceError as error:
                 failed[utterance.key] = error.reason
                 continue
